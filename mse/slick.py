@@ -13,9 +13,9 @@ from mse.analysis.factors import Factors
 from mse.analysis.findings import Findings
 from mse.analysis.scores import Scores
 from mse.arrays import Floats
-from mse.assessment.r_files.objects import RObject
-from mse.assessment.r_files.serialise import data_frame, r, s4, write_rds
 from mse.errors import ResultWarning
+from mse.io.r_files.objects import RObject
+from mse.io.r_files.serialise import data_frame, r, s4, write_rds
 from mse.report.palette import COLOURS
 from mse.statistics.measure import About
 

@@ -10,9 +10,9 @@ from mse.arrays import Floats, Ints
 from mse.assessment import shapes
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Draws, Reported, Survey
-from mse.assessment.r_files.objects import RObject
 from mse.data.fishery import Data, Series
 from mse.errors import InputError, unknown
+from mse.io.r_files.objects import RObject
 
 _AGREEMENT = 0.01
 """The draws and JABBA's summary of them are the same sample, so only rounding parts them."""

@@ -8,9 +8,9 @@ from mse import checks
 from mse.assessment import jabba
 from mse.assessment.ices import flstock, options, sam
 from mse.assessment.model import Assessment
-from mse.assessment.r_files.objects import RObject
-from mse.assessment.r_files.unserialise import is_r_file, read_r_file
 from mse.errors import InputError, unknown
+from mse.io.r_files.objects import RObject
+from mse.io.r_files.unserialise import is_r_file, read_r_file
 
 _Reader = Callable[[RObject, Mapping[str, Any]], Assessment]
 _KINDS: list[tuple[Callable[[RObject], bool], _Reader]] = [

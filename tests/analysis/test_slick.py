@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import mse
 from mse import slick
-from mse.assessment.r_files.unserialise import read_r_file
 from mse.cli import main
+from mse.io.r_files.unserialise import read_r_file
 from tests.report import cases
 from tests.shared_cases import CASES, needs_cases
 

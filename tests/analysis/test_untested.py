@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.assessment.r_files.unserialise import read_r_file
+from mse.io.r_files.unserialise import read_r_file
 from mse.priors import Drawn, LogUniform, Uniform
 from mse.slick import write_slick
 from mse.statistics import Kobe

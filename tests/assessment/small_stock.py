@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from mse.assessment.r_files.serialise import data_frame, r, s4, write_rds
+from mse.io.r_files.serialise import data_frame, r, s4, write_rds
 
 YEARS, AGES = np.arange(2001, 2009), np.arange(2, 6)
 TAF = {

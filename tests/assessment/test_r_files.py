@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mse
-from mse.assessment.r_files.unserialise import read_r_file
+from mse.io.r_files.unserialise import read_r_file
 from tests.assessment import small_stock as small
 
 MADE_IN_R = Path(__file__).with_name("made_in_r.RData")

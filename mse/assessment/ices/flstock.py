@@ -15,11 +15,11 @@ from mse.assessment.ices.found import TABLES, AgeTable, Found
 from mse.assessment.ices.text import Sheet, age_of, find_headings, key, lines_of
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Draws
-from mse.assessment.r_files.objects import RObject
 from mse.data import cells
 from mse.data.fishery import Series
 from mse.data.options import MAX_AGES, MAX_YEARS
 from mse.errors import InputError
+from mse.io.r_files.objects import RObject
 
 _SLOTS = {
     "stock.n": "numbers",

@@ -11,9 +11,9 @@ from mse.assessment.ices.assemble import assemble
 from mse.assessment.ices.found import AgeTable, Found, SurveyTable
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Covariance
-from mse.assessment.r_files.objects import RObject
 from mse.data.fishery import Series
 from mse.errors import InputError
+from mse.io.r_files.objects import RObject
 
 _BIOLOGY = {
     "M": "natMor",

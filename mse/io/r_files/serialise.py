@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.assessment.r_files.objects import RObject
 from mse.files import atomic
+from mse.io.r_files.objects import RObject
 
 _SYMBOL, _PAIR, _TEXT, _INTEGERS, _REALS, _TEXTS, _LIST, _S4, _NULL = (
     1,

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.assessment.r_files.objects import RObject
 from mse.errors import InputError
+from mse.io.r_files.objects import RObject
 
 MAX_BYTES = 512 * 2**20
 MAX_OBJECTS = 1_000_000

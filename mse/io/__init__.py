@@ -1,0 +1,1 @@
+"""Files as bytes, text, tables and R objects. Knows nothing of fish."""
