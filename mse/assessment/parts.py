@@ -138,6 +138,10 @@ class StockRecruit:
     """Those of R0 and steepness that change over the years."""
     regime: float = 1.0
     """The multiplier on the curve that holds at the end, and lasts."""
+    spawning_offset: float = 0.0
+    """What the source may have added to the spawning output, in working out `on_curve`."""
+    doubtful_equilibrium: bool = False
+    """Whether the source's reference points may not be an equilibrium of this curve."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -182,6 +186,8 @@ class Covariance:
     M: Mapping[str, Floats] = field(default_factory=dict)
     """By the name of a further quantity, [era, group, age]: what a unit of it adds to the log of
     the virgin stock's M, and of the future's."""
+    caution: str | None = None
+    """A warning for when replicates are drawn from it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

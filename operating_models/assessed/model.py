@@ -216,16 +216,13 @@ class Assessed(AssessedStock, Given):
         return {f"deviation[{year}]": np.clip(deviation, -3 * sigma, 3 * sigma)}
 
     def _cautions(self, noisy: bool) -> list[str]:
-        found = []
+        found, errors = [], self.assessment.covariance
         if noisy and self.sample.count == 1:
             found.append(
                 "Every replicate starts from the point estimate, so risks are understated."
             )
-        elif noisy and self.sample.source == "standard errors":
-            found.append(
-                "The run has no MCMC draws and no covar.sso, so replicates come from its standard "
-                "errors, and most correlations are lost."
-            )
+        elif noisy and errors and errors.caution and self.sample.source == errors.source:
+            found.append(errors.caution)
         return found
 
     @property

@@ -150,8 +150,7 @@ class _Differences:
         lost = np.full(1, 1 - theirs["spr_msy"])
         same = at(reaching(lambda x: 1 - at(x).passage.spawning / unfished, lost, lost / 9, _MOST))
         catch, where = same.catch(~steady[:, 0]), "at its SPR of MSY"
-        if given.form == "survival" and given.shape != 1 and not _near(same, theirs["b_msy"]):
-            # Stock Synthesis long had a wrong equilibrium for this curve, so start from its own.
+        if given.doubtful_equilibrium and not _near(same, theirs["b_msy"]):
             each = total(same.passage.taken[~steady[:, 0]])
             recruits = curve.recruits(np.full(1, theirs["b_msy"]))
             self.add("equilibrium yield", each * recruits, theirs["msy"], "at its MSY's spawners")

@@ -120,9 +120,8 @@ class Own:
             S, R = (
                 np.concatenate([x[y] for y in chosen]) for x in (self._spawning, self._on_curve)
             )
-            # Stock Synthesis adds 0.1 to the spawning output.
             curve = self._made(size, h)
-            both = np.log(np.array([curve.recruits(S), curve.recruits(S + 0.1)]) / R)
+            both = np.log(np.array([curve.recruits(S + x) for x in (0, given.spawning_offset)]) / R)
             return np.asarray(both[np.abs(both[:, -1]).argmin()])
 
         def fitted(chosen: list[int], free: tuple[bool, bool]) -> tuple[float, float, bool]:

@@ -20,3 +20,13 @@ def read_taf(path: Path, **given: Any) -> Assessment:
 def read_lowestoft(path: Path, **given: Any) -> Assessment:
     given = options.check("Lowestoft files", given)
     return assemble(lowestoft.find(path, set(given)), given)
+
+
+def used(path: Path) -> tuple[Path, list[Path]]:
+    """The top of a TAF repository or a folder of Lowestoft files, and the tables in it."""
+    if path.is_file():
+        return path.parent, [path]
+    home = path.parent if path.name in ("output", "data") else path
+    near = [*home.glob("*"), *home.glob("*/*")]
+    tables = (".csv", ".dat", ".txt")
+    return home, sorted(x for x in near if x.is_file() and x.suffix.lower() in tables)

@@ -54,16 +54,23 @@ def covariance(
             M[parameter.label] = parameter.slope[..., recruits.age :]
             pull[parameter.label] = error * float((parameter.slope[0] * slope).sum())
     labels = list(dict.fromkeys(label for x in loadings.values() for label in x))
-    source, fault = "covar.sso", None
+    source, fault, caution = "covar.sso", None, None
     correlation = _read(text, {label: known[label][1] for label in labels}) if text else None
     if correlation is None:
         fault = "covar.sso is incomplete, or is from another run" if text else None
         source, correlation = "standard errors", _assumed(report, labels, pull)
+        caution = (
+            "The run has no MCMC draws and no covar.sso, so replicates come from its standard "
+            "errors, and most correlations are lost."
+        )
     weights = np.array([[x.get(label, 0) for label in labels] for x in loadings.values()])
     matrix = weights @ correlation @ weights.T
     # The run's bias adjustment makes each recruitment an estimate of the mean, not the median.
     shift = -np.diag(matrix) / 2 * [name.startswith("recruits") for name in loadings]
-    return Covariance(source=source, names=tuple(loadings), matrix=matrix, shift=shift, M=M), fault
+    found = Covariance(
+        source=source, names=tuple(loadings), matrix=matrix, shift=shift, M=M, caution=caution
+    )
+    return found, fault
 
 
 def _read(text: str, errors: dict[str, float]) -> Floats | None:

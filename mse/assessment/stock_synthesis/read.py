@@ -42,12 +42,17 @@ def recognises(path: Path) -> bool:
     return path.name.lower().removesuffix(".gz").endswith(".sso") or bool(VERSION.match(start))
 
 
-def used(folder: Path) -> list[Path]:
-    """The files of a run that are read."""
+def named_after(path: Path) -> Path:
+    return path.parent if ".sso" in path.name.lower() else path
+
+
+def used(path: Path) -> tuple[Path, list[Path]]:
+    """A run's folder, and the files that are read."""
+    folder = path if path.is_dir() else path.parent
     inner = [x for x in folder.iterdir() if x.name.lower() == "mcmc"]
     found = [files.find(folder, name) for name in (*_BESIDE, *POSTERIORS)]
     found += [files.find(place, name) for place in inner for name in POSTERIORS]
-    return [x for x in found if x]
+    return folder, sorted({x for x in (*found, path) if x and x.is_file()})
 
 
 def read(path: Path) -> Assessment:

@@ -142,6 +142,8 @@ class Recruitment:
             on_curve=Series(self.layout.years + self.lag, self.on_curve),
             changing=self._changing(labels),
             regime=self._regime(),
+            spawning_offset=0.1,
+            doubtful_equilibrium=code == 7 and shape != 1,  # Its formula was long wrong.
         )
 
     def _changing(self, labels: list[str]) -> tuple[str, ...]:
