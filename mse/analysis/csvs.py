@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from mse.analysis.findings import Findings
-from mse.data.cells import as_text
 from mse.files import atomic
+from mse.io.cells import as_text
 
 
 def write_csvs(results: Findings, out: Path) -> None:

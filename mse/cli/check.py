@@ -183,7 +183,7 @@ def long_csv(data: "Data") -> str:
     import io
     import math
 
-    from mse.data.cells import as_text
+    from mse.io.cells import as_text
 
     def number(value: float) -> str:
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")

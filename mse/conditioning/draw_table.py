@@ -11,9 +11,9 @@ from urllib.parse import unquote
 import numpy as np
 
 from mse.arrays import Floats
-from mse.data.cells import from_text, is_missing, readings
-from mse.data.text import decode
 from mse.errors import InputError
+from mse.io.cells import from_text, is_missing, readings
+from mse.io.text import decode
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +66,7 @@ def _file(path: Path) -> DrawTable:
 
 def _text_table(path: Path) -> DrawTable:
     """Lines that start with # are comments, as in Stan's output."""
-    text = decode(str(path), path.read_bytes(), None)[0].lstrip("\ufeff").rstrip("\x1a")
+    text = decode(str(path), path.read_bytes(), None)
     lines = [x for x in text.splitlines() if x.strip(' \t,;"') and not x.startswith("#")]
     lines = lines[1:] if lines and lines[0].lower().startswith("sep=") else lines  # for Excel
     if len(lines) < 2 or "\0" in text:

@@ -2,13 +2,18 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
-from mse.data import cells, headings, stocks, vocabulary
-from mse.data.cells import Cell
-from mse.data.layout import HEAD_ROWS, Grid, Row, find_header
-from mse.data.options import MAX_COLUMNS, Note, Options, limit
+from mse.data import headings, stocks, vocabulary
+from mse.data.layout import Grid, find_header
+from mse.data.options import YEARLY, Note, Options
 from mse.errors import InputError
+from mse.io import cells
+from mse.io.cells import Cell
+from mse.io.limits import limit
+from mse.io.rows import Row
+from mse.io.tables import HEAD_ROWS
 
 _DECORATED = re.compile(r"(?:x|y|yr|year)?[ _.]?\[?(\d{4})\]?", re.I)
 
@@ -29,12 +34,13 @@ def year_columns(row: Row) -> list[int]:
     return found if in_order and any(steps) else []
 
 
-def find_years(rows: list[Row]) -> int | None:
+def find_years(rows: Sequence[Row]) -> int | None:
     return next((i for i, row in enumerate(rows[:HEAD_ROWS]) if year_columns(row)), None)
 
 
 def upright(grids: list[Grid], options: Options, notes: list[Note]) -> list[Grid]:
     """The grids, with any that has years across it turned."""
+    grids = [dataclasses.replace(grid, rows=list(grid.rows)) for grid in grids]
     headers = [find_header(grid.rows) for grid in grids]
     usable = {grid.workbook for grid, header in zip(grids, headers, strict=True) if header}
     turned = []
@@ -75,7 +81,7 @@ def _turn(grid: Grid, at: int, options: Options, notes: list[Note]) -> Grid:
     if passed:
         notes.append(Note(grid.source, "", f"left out, as notes: row {', '.join(passed[:10])}"))
     rows, chosen = stocks.select(grid, names, rows, options, notes, across=True)
-    limit(grid.source, len(rows), MAX_COLUMNS, "series")
+    limit(grid.source, len(rows), YEARLY.columns, "series")
 
     labels, shared = _labels(names, rows)
     corner = " ".join(n for n in names if headings.kind_of(*headings.split_unit(n)) == "catch")

@@ -2,9 +2,10 @@
 
 import math
 
-from mse.data import cells, headings
-from mse.data.layout import Row
+from mse.data import headings
 from mse.data.tables import Table
+from mse.io import cells
+from mse.io.rows import Row
 
 TOTALS = headings.TOTAL | {"annual", "anual", "annuel", "todos", "todas", "tous", "toutes"}
 TOTALS |= {"subtotal", "suma", "soma", "somme", "ensemble"}

@@ -7,15 +7,17 @@ from statistics import median
 import numpy as np
 
 from mse import checks
-from mse.data import cells, headings
+from mse.data import headings
 from mse.data.across import upright
 from mse.data.fishery import MOST_INDEPENDENT, AgeComposition
 from mse.data.headings import key
-from mse.data.layout import Row
-from mse.data.options import MAX_AGES, MAX_YEARS, Names, Note, Options, limit, names
+from mse.data.options import MAX_AGES, MAX_YEARS, Names, Note, Options, names
 from mse.data.sources import Source, read_grids
 from mse.data.tables import Table, find_tables
 from mse.errors import InputError, unknown
+from mse.io import cells
+from mse.io.limits import limit
+from mse.io.rows import Row
 
 # An effective size is preferred to the number of fish aged.
 _SIZES = (

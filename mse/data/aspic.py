@@ -2,9 +2,10 @@
 
 import re
 
-from mse.data.cells import Cell
-from mse.data.layout import Grid, Row
+from mse.data.layout import Grid
 from mse.errors import InputError
+from mse.io.cells import Cell
+from mse.io.rows import Row
 
 _START = re.compile(r"""\s*(?:#.*\n\s*)*["']?(?:FIT|BOT|IRF|ASPIC-V7)\b""", re.I)
 _TYPE = re.compile(r"""["']?(CC|CE|[BI][012])["']?(?:\s+(?:#.*)?)?""", re.I)

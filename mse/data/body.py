@@ -3,12 +3,14 @@
 import re
 from itertools import pairwise
 
-from mse.data import cells, headings
-from mse.data.cells import quoted
+from mse.data import headings
 from mse.data.headings import key
-from mse.data.layout import Grid, Header, Row
+from mse.data.layout import Grid, Header
 from mse.data.options import Note, Options, say
 from mse.errors import InputError
+from mse.io import cells
+from mse.io.cells import quoted
+from mse.io.rows import Row
 
 _REMARK = re.compile(
     r"[#*†‡]|(grand )?(totals?|sum|mean|average|avg|median|notes?|sources?|promedio|m[eé]dia"
@@ -29,7 +31,7 @@ def data_rows(
     above = [row for row in grid.rows[: header.position] if len(row.cells) > 1]
     if cells.is_run_of_years([row.cells[0] for row in above]):
         raise _second_table(grid, grid.rows[header.position])
-    body = _above_block(grid, grid.rows[header.position + 1 :], times, options, notes)
+    body = _above_block(grid, list(grid.rows[header.position + 1 :]), times, options, notes)
     wanted = _wanted(names, times, options)
     dated = [any(cells.year_of(row.at(time)) is not None for time in times) for row in body]
     last = max(i for i, is_dated in enumerate([True, *dated]) if is_dated) - 1

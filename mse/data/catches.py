@@ -2,8 +2,9 @@
 
 from mse.data import headings, patterns
 from mse.data.columns import Column
-from mse.data.options import MAX_YEARS, Options, limit, say
+from mse.data.options import MAX_YEARS, Options, say
 from mse.errors import InputError
+from mse.io.limits import limit
 
 _PLAIN = headings.CATCH | {"t", "mt", "kg", "tons", "tonnes", "annual", "of", "fleets", "grand"}
 

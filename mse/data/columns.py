@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from mse.data import adding, cells, headings, vocabulary
+from mse.data import adding, headings, vocabulary
 from mse.data.headings import key, words
-from mse.data.layout import Row
-from mse.data.options import MAX_SERIES, Note, Options, limit, say
+from mse.data.options import MAX_SERIES, Note, Options, say
 from mse.data.tables import Table
 from mse.errors import InputError
+from mse.io import cells
+from mse.io.limits import limit
+from mse.io.rows import Row
 
 NEITHER = "by its heading it is neither a catch nor an index"
 _KINDS = {"index": headings.INDEX | vocabulary.INDEX, "catch": headings.CATCH | vocabulary.CATCH}
@@ -299,7 +301,7 @@ def _column(table: Table, position: int, *, is_unique: bool) -> Column:
     name, unit = headings.split_unit(heading)
     group, group_unit = headings.split_unit(table.groups[position])
     kind = headings.kind_of(name, unit)
-    column = Column(table, position, heading, name, -1, table.rows, kind, unit or group_unit)
+    column = Column(table, position, heading, name, -1, list(table.rows), kind, unit or group_unit)
     error = headings.split_error(name.rstrip("%_ "))
     if _attach_brackets(column, error[1] if error else "se"):
         column.name = (error and error[0]) or name

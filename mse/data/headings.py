@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from mse.data.cells import Cell, from_text, shown
+from mse.io.cells import Cell, from_text, shown
 
 YEAR = {"year", "years", "yr", "yrs", "yy", "yyyy", "ano", "anio", "anno", "annee", "jahr", "ar"}
 TIME = YEAR | {"time", "season", "date", "fishyear", "fyear", "timec", "timei", "yearc"}

@@ -1,24 +1,17 @@
 """Find the headings in a grid of cells that may have titles above them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import PurePath
 from typing import NamedTuple
 
-from mse.data import cells, headings
-from mse.data.cells import Cell
+from mse.data import headings
 from mse.data.options import Note
-
-HEAD_ROWS = 200
-"""How far down the headings are looked for."""
-
-
-class Row(NamedTuple):
-    number: int
-    cells: list[Cell]
-
-    def at(self, column: int) -> Cell:
-        return self.cells[column] if column < len(self.cells) else ""
+from mse.io import cells
+from mse.io.cells import Cell
+from mse.io.rows import Row
+from mse.io.tables import HEAD_ROWS
 
 
 @dataclass(frozen=True)
@@ -29,7 +22,7 @@ class Grid:
     """How messages name it."""
     name: str
     """The file's or the sheet's name, which may say what it holds."""
-    rows: list[Row]
+    rows: Sequence[Row]
     separator: str = ""
     workbook: str = ""
     sheet: str = ""
@@ -53,9 +46,9 @@ class Header(NamedTuple):
     """Counted among the data's cells, which is one more if R left out the first heading."""
 
 
-def find_header(rows: list[Row]) -> Header | None:
+def find_header(rows: Sequence[Row]) -> Header | None:
     """The last row that names a year column before the first row that has a year in it."""
-    rows = rows[:HEAD_ROWS]
+    rows = list(rows[:HEAD_ROWS])
     found, columns = None, list[int]()
     for position, row in enumerate(rows):
         if found is not None:

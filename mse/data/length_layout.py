@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter
-from itertools import islice
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from mse.data import cells, headings
-from mse.data.cells import Cell
-from mse.data.layout import HEAD_ROWS, Row
-from mse.data.text import split_on, split_words
+from mse.data import headings
+from mse.data.layout import Grid
+from mse.data.options import SAMPLES
 from mse.errors import InputError
+from mse.io import cells
+from mse.io.cells import Cell
+from mse.io.rows import Row
+from mse.io.tables import HEAD_ROWS, find_separator, head, split
 
 _LENGTH = {"length", "lengths", "len", "lngt", "lngtclass", "lenclass", "lencls", "size", "lmids"}
 _LENGTH |= {"l", "tl", "fl", "sl", "cl", "lt", "lf", "bin", "bins", "class", "mid", "mids"}
@@ -74,7 +77,7 @@ def labelling_in(heading: str) -> str:
     return "midpoint" if found & _MIDDLE else "lower" if found & _LOWER else ""
 
 
-def find_headings(rows: list[Row]) -> int | None:
+def find_headings(rows: Sequence[Row]) -> int | None:
     """The position of the last row of headings above the first row of numbers."""
     found, width = None, 0
     for position, row in enumerate(rows[:HEAD_ROWS]):
@@ -101,47 +104,39 @@ def _names_years(cell: Cell) -> bool:
     return headings.is_year(cell) or (headings.is_time(cell) and len(str(cell)) < 16)
 
 
-def split_evenly(source: str, text: str) -> tuple[str, list[Row]]:
-    """The separator that finds most numbers, and the rows. No heading is needed."""
-
-    def numbers(rows: list[Row]) -> int:
-        wide = [row for row in rows if len(row.cells) > 1]
-        return sum(bool(cells.readings(cell)) for row in wide for cell in row.cells)
-
-    heads = {mark: list(islice(split_on(source, text, mark), HEAD_ROWS)) for mark in ";\t|,"}
-    best = max(heads, key=lambda mark: numbers(heads[mark]))
-    spaced = list(islice(split_words(source, text), HEAD_ROWS))
-    if best == "\t":
+def sample_grid(source: str, name: str, text: str) -> Grid:
+    """A table of samples, which needs no headings."""
+    separator = find_separator(text, _is_table)
+    if separator in "\t ":
         # Tabs may only line the columns up.
-        tabs, words = (len(_widths(rows)) for rows in (heads[best], spaced))
-        if words > 1 or (tabs == 1 and numbers(heads[best]) >= numbers(spaced) * 0.75):
-            return best, list(split_on(source, text, best))
-    elif numbers(heads[best]) * 2 > numbers(spaced) or not numbers(spaced):
-        if best == "," and _is_one_column(heads[best]):
-            best = ";"
-        return best, list(split_on(source, text, best))
-    rows = list(split_words(source, text))
-    if widths := _widths(rows):
+        tabbed, spaced = (_widths(head(text, mark)) for mark in "\t ")
+        is_lined = len(spaced) == 1 and tabbed.keys() != spaced.keys()
+        is_whole = len(tabbed) == 1 and max(tabbed) > 1 and tabbed.total() >= spaced.total()
+        separator = " " if is_lined and not is_whole else separator
+    rows = split(source, text, separator, SAMPLES)
+    if separator == " " and (widths := _widths(rows[:HEAD_ROWS])):
         usual = widths.most_common(1)[0][0]
-        for row in rows:
-            if _all_numbers(row) and len(row.cells) != usual and not all(map(year_in, row.cells)):
+        for row in rows[rows.widths != usual]:
+            if _all_numbers(row) and not all(map(year_in, row.cells)):
                 raise InputError(
                     f"{source}, row {row.number} has {len(row.cells)} values, and most have "
                     f"{usual}. Where spaces part the columns, write NA for a missing value. "
                     "Or save the table as CSV."
                 )
-    return " ", rows
+    return Grid(source, name, rows, separator)
 
 
 def _all_numbers(row: Row) -> bool:
     return all(cells.readings(cell) or cells.is_missing(cell) for cell in row.cells)
 
 
-def _widths(rows: list[Row]) -> Counter[int]:
+def _widths(rows: Sequence[Row]) -> Counter[int]:
     return Counter(len(row.cells) for row in rows if _all_numbers(row))
 
 
-def _is_one_column(rows: list[Row]) -> bool:
-    """One heading over numbers with a decimal comma."""
+def _is_table(rows: list[Row]) -> bool:
+    """Only a heading shows that 35,5 is one length, and not a length and a count."""
+    if max(_widths(rows), default=2) > 1:
+        return True
     top = find_headings(rows)
-    return top is not None and len(rows[top].cells) == 1 and max(_widths(rows), default=0) == 2
+    return not any("," in str(row.cells[0]) for row in (rows if top is None else [rows[top]]))

@@ -6,14 +6,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mse.data import cells, headings, length_layout
-from mse.data.cells import Cell, quoted
+from mse.data import headings, length_layout
 from mse.data.headings import key
-from mse.data.layout import Grid, Row
+from mse.data.layout import Grid
 from mse.data.length_layout import class_of, is_length, unit_in, year_in
 from mse.data.options import Options
 from mse.data.tables import Table
 from mse.errors import InputError, unknown
+from mse.io import cells
+from mse.io.cells import Cell, quoted
+from mse.io.rows import Row
 
 _SIZE = r"ess|n ?eff|eff ?n|effective (n|sample size)"
 _SUMMARY = r"totals?|sum|n|nsamp|sample ?size|(n|number|fish) measured"
@@ -62,7 +64,7 @@ class _Reader:
     ) -> None:
         self.source, self.year, self.found = grid.source, year, Records()
         top = length_layout.find_headings(grid.rows)
-        body = grid.rows[0 if top is None else top + 1 :]
+        body = list(grid.rows[0 if top is None else top + 1 :])
         self.title = " ".join(cells.shown(c) for row in grid.rows[: top or 0] for c in row.cells)
         rows = self._data_rows(body)
         if not rows:

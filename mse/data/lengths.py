@@ -10,11 +10,12 @@ from mse import checks
 from mse.arrays import Floats
 from mse.data.fishery import MOST_INDEPENDENT, LengthComposition, checked_lengths
 from mse.data.layout import Grid
-from mse.data.length_layout import find_headings, labelling_in, split_evenly
+from mse.data.length_layout import find_headings, labelling_in, sample_grid
 from mse.data.length_records import Record, Records, read_records
-from mse.data.options import MAX_YEARS, Names, Note, Options, limit, names
+from mse.data.options import MAX_YEARS, SAMPLES, Names, Note, Options, names
 from mse.data.sources import Source, read_grids
 from mse.errors import InputError, ResultWarning
+from mse.io.limits import limit
 
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 _MOST_CLASSES = 2000
@@ -100,7 +101,7 @@ def lengths_with_notes(
         checks.whole("year", year)
     checks.instance("where", where or {}, Mapping, "a dict such as {'fleet': 'trawl'}")
 
-    grids = read_grids((source,), options, split_evenly)
+    grids = read_grids((source,), options, sample_grid, SAMPLES)
     grid, *others = [g for g in grids if find_headings(g.rows) is not None] or grids
     if others:
         raise InputError(

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 
-from mse.data import cells, headings, vocabulary
+from mse.data import headings, vocabulary
 from mse.data.adding import TOTALS
 from mse.data.catches import standard_unit
 from mse.data.columns import Column
 from mse.data.headings import key, words
 from mse.data.options import Note, Options, say
+from mse.io import cells
 
 
 def warnings(catches: list[Column], columns: list[Column], options: Options) -> list[Note]:

@@ -1,21 +1,21 @@
 """What the user can tell the readers, and the limits on what they take."""
 
-import codecs
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from mse import checks
 from mse.errors import InputError
+from mse.io.limits import Limits
+from mse.io.text import check_encoding
 
-MAX_BYTES = 50_000_000
 MAX_YEARS = 1000
 MAX_SERIES = 500
 MAX_AGES = 300
-# Room for the most years and series in either layout.
-MAX_ROWS = 600_000
-MAX_COLUMNS = 2000
-MAX_CELLS = 3_000_000
+YEARLY = Limits(bytes=50_000_000, rows=600_000, columns=2000, cells=6_000_000)
+"""Room for the most years and series in either layout."""
+SAMPLES = Limits(bytes=200_000_000, rows=5_000_000, columns=2500, cells=20_000_000)
+"""Of ages and lengths, which may have a row for each fish."""
 
 Names = str | Iterable[str] | None
 
@@ -43,13 +43,7 @@ class Options:
         if self.stock is not None:
             checks.instance("stock", self.stock, str, "one stock's name, as text")
         checks.instance("add_rows", self.add_rows, bool, "True or False")
-        if self.encoding is not None:
-            try:
-                "a".encode(codecs.lookup(self.encoding).name)
-            except (LookupError, TypeError):
-                raise InputError(
-                    f"Unknown encoding {self.encoding!r}. Give one such as 'cp1252' or 'utf-8'."
-                ) from None
+        check_encoding(self.encoding)
 
     @property
     def names_all(self) -> bool:
@@ -88,11 +82,3 @@ def say(option: str, value: str | int | list[str]) -> str:
     ]
     written = values[0] if len(values) == 1 else values
     return f"{option}={written!r}" + (f" ({' '.join(flags)})" if flags else "")
-
-
-def limit(where: str, count: int, most: int, what: str) -> None:
-    if count > most:
-        raise InputError(
-            f"{where} has more than {most:,} {what}, which is the limit. "
-            "Keep only one stock's yearly data in it."
-        )

@@ -16,10 +16,11 @@ from mse.data.fishery import AgeComposition, Data, LengthComposition, Series
 from mse.data.headings import key
 from mse.data.indices import read_index, require_overlap
 from mse.data.lengths import lengths_with_notes
-from mse.data.options import MAX_SERIES, Names, Note, Options, limit, names, say
+from mse.data.options import MAX_SERIES, Names, Note, Options, names, say
 from mse.data.sources import Source, read_grids
 from mse.data.tables import find_tables
 from mse.errors import InputError, ResultWarning, unknown
+from mse.io.limits import limit
 
 __all__ = ["read_ages", "read_data"]
 

@@ -2,33 +2,44 @@
 
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from mse.data.cells import to_cell
-from mse.data.layout import Grid, Row
-from mse.data.options import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Options, limit
-from mse.data.text import Splitter, read_text
-from mse.data.workbooks import OLE, ZIP, read_workbook
+import numpy as np
+
+from mse.data.layout import Grid
+from mse.data.options import YEARLY, Options
+from mse.data.text import yearly_grid
 from mse.errors import InputError
+from mse.io.cells import to_cell
+from mse.io.limits import Limits
+from mse.io.rows import Column, Rows
+from mse.io.text import decode, read_bytes
+from mse.io.workbooks import OLE, ZIP, read_workbook
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Source: TypeAlias = "str | os.PathLike[str] | DataFrame"
+FromText = Callable[[str, str, str], Grid]
+"""From a file's path, its name and its text."""
 
 
 def read_grids(
-    sources: "tuple[Source, ...]", options: Options, split: Splitter | None = None
+    sources: "tuple[Source, ...]",
+    options: Options,
+    from_text: FromText = yearly_grid,
+    limits: Limits = YEARLY,
 ) -> list[Grid]:
     grids = []
     for position, source in enumerate(sources, 1):
         if isinstance(source, str | os.PathLike):
-            grids += _file(Path(source), options, split)
+            grids += _file(Path(source), options, from_text, limits)
         # Whoever holds a DataFrame has imported pandas.
         elif "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame):
             label = f"DataFrame {position}" if len(sources) > 1 else "The DataFrame"
-            grids.append(_frame(label, source))
+            grids.append(_frame(label, source, limits))
         else:
             raise InputError(
                 f"Data must be paths or DataFrames, each its own argument, not {source!r:.80}."
@@ -40,33 +51,32 @@ def read_grids(
     return grids
 
 
-def _file(path: Path, options: Options, split: Splitter | None) -> list[Grid]:
-    source = str(path)
-    try:
-        with path.expanduser().open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"Cannot open {source:.300}: {cause}. Give the path of a data file."
-        ) from None
-    limit(source, len(content), MAX_BYTES, "bytes")
+def _file(path: Path, options: Options, from_text: FromText, limits: Limits) -> list[Grid]:
+    source, name = str(path), Path(path.name.removesuffix(".gz")).stem
+    content = read_bytes(path, limits.bytes)
     # Programs often save text under the name .xls, so the content decides.
-    if content.startswith((ZIP, OLE)):
-        return read_workbook(source, path.stem, content, options.sheet)
-    return [read_text(source, path.stem, content, options.encoding, split)]
+    if not content.startswith((ZIP, OLE)):
+        text = decode(source, content, options.encoding)
+        del content
+        return [from_text(source, name, text)]
+    sheets, count = read_workbook(source, content, options.sheet, limits)
+    # A sheet called Sheet1 says nothing of what it holds, but the file's name may.
+    says = f"{name} " if count == 1 else ""
+    return [
+        Grid(f"{source}, sheet {title!r}", says + title, rows, workbook=source, sheet=title)
+        for title, rows in sheets.items()
+    ]
 
 
-def _frame(source: str, frame: "DataFrame") -> Grid:
+def _frame(source: str, frame: "DataFrame", limits: Limits) -> Grid:
     """Rows are numbered from 0, as `iloc` numbers them."""
-    limit(source, len(frame), MAX_ROWS, "rows")
-    limit(source, frame.shape[1], MAX_COLUMNS, "columns")
-    limit(source, frame.size, MAX_CELLS, "cells")
+    limits.check(source, *frame.shape)
     names = [name or "" for name in frame.index.names]
     names += [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
-    labels = frame.index.to_frame().astype(object).to_numpy().tolist()
-    values = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    rows = [Row(-1, [to_cell(name) for name in names])]
-    for number, (label, row) in enumerate(zip(labels, values, strict=True)):
-        rows.append(Row(number, [to_cell(value) for value in label + row]))
-    return Grid(source, "", rows)
+    parts = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
+    columns = []
+    for name, part in zip(names, [*parts, *(x for _, x in frame.items())], strict=True):
+        below = Column.of(part)
+        columns.append(Column(np.append(0, below.codes + 1), [to_cell(name), *below.values]))
+    count = len(frame) + 1
+    return Grid(source, "", Rows(np.arange(count) - 1, np.full(count, len(names)), columns))

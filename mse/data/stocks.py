@@ -1,11 +1,13 @@
 """Pick one stock's rows out of a table of many."""
 
-from mse.data import cells, headings, vocabulary
-from mse.data.cells import quoted
+from mse.data import headings, vocabulary
 from mse.data.headings import key, words
-from mse.data.layout import Grid, Row
+from mse.data.layout import Grid
 from mse.data.options import Note, Options, say
 from mse.errors import InputError, unknown
+from mse.io import cells
+from mse.io.cells import quoted
+from mse.io.rows import Row
 
 
 def select(

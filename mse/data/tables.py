@@ -1,17 +1,20 @@
 """Pick the one table out of a grid, and read its years and numbers."""
 
-import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from mse.data import cells, headings, stocks
+from mse.data import headings, stocks
 from mse.data.body import data_rows, require_headings
-from mse.data.cells import Cell, quoted
-from mse.data.layout import Grid, Header, Row, find_header
-from mse.data.options import MAX_YEARS, Note, Options, limit, say
+from mse.data.layout import Grid, Header, find_header
+from mse.data.options import MAX_YEARS, Note, Options, say
 from mse.errors import InputError
+from mse.io import cells
+from mse.io.cells import Cell, quoted
+from mse.io.limits import limit
+from mse.io.numbers import NotANumber, Numbers
+from mse.io.rows import Row, Rows
 
 _ROW_NAMES = re.compile(r"|x(\.\d)?|\.\.\.1|unnamed: 0(\.\d)?|row ?(names?)?|no\.?|#", re.I)
 
@@ -26,7 +29,7 @@ class Table:
     """The heading that stands over several columns, such as `Catch` over the fleets."""
     times: list[int]
     """The year columns."""
-    rows: list[Row]
+    rows: Sequence[Row]
     decimal: str | None
     add_rows: bool = False
     is_of_stock: bool = False
@@ -62,62 +65,26 @@ class Table:
     def number(self, row: Row, column: int, cell: Cell | None = None) -> float:
         """The value of a cell, or of the given part of it. NaN if it is missing."""
         cell = row.at(column) if cell is None else cell
-        if cells.is_missing(cell):
-            return math.nan
-        found = cells.readings(cell)
-        if not self.decimal and len(found) == 2 and found["."] == found[","]:
-            return found["."]
-        what = f"{quoted(cell)} under {self.names[column]!r}"
-        if not found:
-            raise self.error(
-                row,
-                f"{what} is not a number. Correct it, write NA if it is missing, "
-                f"or leave the column out with {say('ignore', self.names[column])}.",
+        try:
+            return self.numbers.read(cell, column)
+        except NotANumber as error:
+            name = self.names[column]
+            remedy = (
+                f"Give the decimal mark: {say('decimal', '.')} for the first, "
+                f"{say('decimal', ',')} for the second"
+                if error.is_ambiguous
+                else "Correct it, write NA if it is missing, or leave the column out with "
+                + say("ignore", name)
             )
-        mark = self.decimal or self._marks[column]
-        if not mark and "," not in str(cell) and self.grid.separator != ";":
-            mark = "."
-        if mark in found:
-            return found[mark]
-        if self.decimal:
-            raise self.error(row, f"{what} is not a number with decimal={mark!r}. Correct it.")
-        if len(found) == 1 and mark != "mixed":
-            return next(iter(found.values()))
-        if len(found) == 1:
-            raise self.error(
-                row, f"{what} is in a column with both decimal points and commas. Use one of them."
-            )
-        raise self.error(
-            row,
-            f"{what} may mean {found['.']:g} or {found[',']:g}. Give the decimal mark: "
-            f"{say('decimal', '.')} for the first, {say('decimal', ',')} for the second.",
-        )
+            raise self.error(row, f"{quoted(cell)} under {name!r} {error}. {remedy}.") from None
 
     @cached_property
-    def _marks(self) -> list[str]:
-        """Each column's decimal mark, by its own numbers or else by the other columns'."""
-        columns = range(len(self.names))
-        parts = [
-            {p for row in self.rows for p in cells.split_brackets(row.at(c)) if isinstance(p, str)}
-            for c in columns
-        ]
-        shown = [
-            {next(iter(found)) for found in map(cells.readings, texts) if len(found) == 1}
-            for texts in parts
-        ]
-        everywhere = set[str]().union(*shown)
-        marks = []
-        for own, texts in zip(shown, parts, strict=True):
-            # 900 beside 1,100: a format that kept those zeros as decimals would write 900,000.
-            grouped = {t[-4] for t in texts if re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d0", t)}
-            if not any(re.fullmatch(r"[1-9]\d\d", text) for text in texts):
-                grouped = set()
-            hinted = {"." if separator == "," else "," for separator in grouped}
-            found = own or (everywhere | hinted)
-            if not own and not everywhere and hinted == {","} and self.grid.separator != ";":
-                found = {".", ","}
-            marks.append("mixed" if len(found) > 1 else "".join(found))
-        return marks
+    def numbers(self) -> Numbers:
+        def distinct() -> list[list[Cell]]:
+            rows = Rows.of(self.rows)
+            return [rows.column(at).values for at in range(len(self.names))]
+
+        return Numbers(distinct, self.grid.separator, self.decimal)
 
 
 def find_tables(grids: list[Grid], options: Options, notes: list[Note]) -> list[Table]:
@@ -164,7 +131,7 @@ def _no_table(grid: Grid) -> InputError:
 
 
 def _table(grid: Grid, header: Header, options: Options, notes: list[Note]) -> Table:
-    body = grid.rows[header.first_data :]
+    body = list(grid.rows[header.first_data :])
     names, groups = _headings(grid, header)
     ignored = {headings.key(name) for name in options.ignore}
     times = []

@@ -1,88 +1,42 @@
-"""Decode a text file and split it into cells."""
+"""Yearly tables in text, where tabs or spaces may only line the columns up."""
 
-import codecs
-import csv
-import io
 import re
-from collections.abc import Callable, Iterator
-from itertools import islice
 
-from mse.data import cells
 from mse.data.across import find_years, year_columns
 from mse.data.aspic import read_aspic
-from mse.data.cells import Cell
-from mse.data.layout import HEAD_ROWS, Grid, Header, Row, find_header, has_row_name
-from mse.data.options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, limit, say
+from mse.data.layout import Grid, Header, find_header, has_row_name
+from mse.data.options import YEARLY
 from mse.errors import InputError
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
-# A bracket stays with the word before it: `Catch (t)`, `49000 (0.2)`.
-_WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: \([^()]*\))?)')
+from mse.io import cells
+from mse.io.cells import Cell
+from mse.io.rows import Row
+from mse.io.tables import find_separator, head, split
 
 
-Splitter = Callable[[str, str], tuple[str, list[Row]]]
-"""From a source's name and its text to the separator and the rows."""
-
-
-def read_text(
-    source: str, name: str, content: bytes, encoding: str | None, split: Splitter | None = None
-) -> Grid:
-    """Give `split` for a table that need not have a column of years."""
-    text, remark = decode(source, content, encoding)
-    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if "\0" in text:
-        raise InputError(f"{source} is not text or an Excel workbook. Save it as CSV or xlsx.")
-    limit(source, text.count("\n"), MAX_ROWS, "rows")
-    limit(source, max(map(text.count, ",;\t|")), MAX_CELLS, "cells")
-    limit(source, max(map(len, text.split("\n"))), 100_000, "characters in one row")
-
-    if split is not None:
-        separator, rows = split(source, text)
-        _require_closed_quotes(source, rows, separator)
-        return Grid(source, name, rows, separator, remark=remark)
+def yearly_grid(source: str, name: str, text: str) -> Grid:
     if grid := read_aspic(source, name, text):
         return grid
-
-    best, widest = " ", 0
-    for separator in ";,|\t":
-        head = list(islice(split_on(source, text, separator), HEAD_ROWS))
-        if header := find_header(head):
-            # A comma inside headings and numbers splits a row too, but less evenly.
-            width = len(head[header.position].cells)
-            score = 1 + sum(len(row.cells) == width for row in head[header.first_data :])
-            if score > widest:
-                best, widest = separator, score
-    if best == " ":
-        head = list(islice(split_words(source, text), HEAD_ROWS))
-        if not (header := find_header(head)):
-            if across := _across(source, text):
-                return Grid(source, name, *across, remark=remark)
-            likely = max(",;\t", key=text.count)
-            return Grid(source, name, list(islice(split_on(source, text, likely), HEAD_ROWS)))
-        rows = _spaced(source, text, header)
-    else:
-        rows = list(split_on(source, text, best))
-        _require_closed_quotes(source, rows, best)
-        if best == "\t":
-            rows = _tabbed(source, text, rows)
-    return Grid(source, name, rows, best, remark=remark)
+    separator = find_separator(text, lambda rows: find_header(rows) or find_years(rows) is not None)
+    # Only the headings show whether white space was meant as tabs.
+    if separator == " " and find_header(head(text, "\t")):
+        separator = "\t"
+    rows = _split(source, text, separator)
+    header = find_header(rows)
+    if separator == " ":
+        rows = _spaced(source, text, header) if header else _across(source, rows)
+    elif separator == "\t" and header:
+        rows = _tabbed(source, text, rows)
+    return Grid(source, name, rows, separator)
 
 
-def _across(source: str, text: str) -> tuple[list[Row], str] | None:
-    """The rows and their separator, if years run across the page."""
-    for separator in ";\t|,":
-        if find_years(list(islice(split_on(source, text, separator), HEAD_ROWS))) is not None:
-            return list(split_on(source, text, separator)), separator
-    rows = list(split_words(source, text))
+def _split(source: str, text: str, separator: str = " ") -> list[Row]:
+    return list(split(source, text, separator, YEARLY))
+
+
+def _across(source: str, rows: list[Row]) -> list[Row]:
+    """With each row's words as one label, if years run across the page."""
     if (at := find_years(rows)) is None:
-        return None
+        return rows
     years = year_columns(rows[at])
     count = len(rows[at].cells) - years[0]
     lined = []
@@ -97,81 +51,7 @@ def _across(source: str, text: str) -> tuple[list[Row], str] | None:
                 "the columns, write NA for a missing value. Or save the table as CSV."
             )
         lined.append(Row(row.number, [" ".join(map(str, label)), *values]))
-    return lined, " "
-
-
-def decode(source: str, content: bytes, encoding: str | None) -> tuple[str, str]:
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    head = content[:200]
-    if not marked and not encoding and head.count(0) > len(head) / 3:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(marked or encoding or "utf-8"), ""
-    except UnicodeError:
-        if marked or encoding:
-            raise InputError(
-                f"{source} is not valid {marked or encoding}. Save it again as CSV in UTF-8."
-            ) from None
-
-    from charset_normalizer import from_bytes
-
-    # Rows of digits would drown the few letters that tell code pages apart.
-    sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
-    matches = from_bytes(sample[:20_000], cp_isolation=_CODE_PAGES)
-    fits = {page: m.chaos for m in matches for page in m.could_be_from_charset}
-    # Western text is the commonest, and a few words are weak evidence against it.
-    is_western = not re.search(rb"[\xc0-\xff]{3}|[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample)
-    pages = ["cp1252"] * is_western + sorted(fits, key=fits.__getitem__)
-    for page in pages:
-        try:
-            text = content.decode(page)
-        except UnicodeError:
-            continue
-        return text, f"decoded as {page}; if names look wrong, give {say('encoding', 'NAME')}"
-    raise InputError(
-        f"{source} is not text in a known encoding. Save it as CSV in UTF-8 or as xlsx, "
-        f"or give {say('encoding', 'NAME')}."
-    )
-
-
-def split_on(source: str, text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    number = 1
-    try:
-        for fields in reader:
-            limit(f"{source}, row {number}", len(fields), MAX_COLUMNS, "columns")
-            row: list[Cell] = [field.strip() for field in fields]
-            if any(row):
-                yield Row(number, row)
-            number = reader.line_num + 1
-    except csv.Error:
-        raise _open_quote(source, number) from None
-
-
-def _open_quote(source: str, number: int) -> InputError:
-    return InputError(f'{source}, row {number}: a quotation mark (") is not closed. Remove it.')
-
-
-def _require_closed_quotes(source: str, rows: list[Row], separator: str) -> None:
-    """An open quote in a remark would swallow the rows below it."""
-    mark = re.escape(separator)
-    swallowed = re.compile(rf"\n(?:.*{mark})? *\d[\d./]* *{mark}")
-    for row in rows:
-        if any(isinstance(c, str) and "\n" in c and swallowed.search(c) for c in row.cells):
-            raise _open_quote(source, row.number)
-
-
-def split_words(source: str, text: str) -> Iterator[Row]:
-    count = 0
-    for number, line in enumerate(io.StringIO(text), 1):
-        if found := _WORD.findall(line.strip()):
-            count += len(found)
-            limit(f"{source}, row {number}", len(found), MAX_COLUMNS, "columns")
-            limit(source, count, MAX_CELLS, "cells")
-            row: list[Cell] = [quoted.strip() or bare for quoted, bare in found]
-            yield Row(
-                number, ["#" + str(row[1]), *row[2:]] if row[:1] == ["#"] and row[1:] else row
-            )
+    return lined
 
 
 def _is_prose(row: Row) -> bool:
@@ -182,12 +62,12 @@ def _is_prose(row: Row) -> bool:
 
 def _spaced(source: str, text: str, header: Header) -> list[Row]:
     """Cells parted by any white space. No cell can be empty, so every row must be full."""
-    rows = list(split_words(source, text))
+    rows = _split(source, text)
     top, first = rows[header.position], rows[header.first_data]
     if len(top.cells) > len(first.cells):
         line = text.split("\n")[top.number - 1].strip()
         phrases = re.sub(r"(?i)\b(abundance|biomass) index\b", r'"\g<0>"', line)
-        for names in (re.split(r"\s*\t\s*| {2,}", line), next(split_words(source, phrases)).cells):
+        for names in (re.split(r"\s*\t\s*| {2,}", line), head(phrases, " ")[0].cells):
             if len(names) == len(first.cells):
                 top = Row(top.number, list(names))
     width = len(top.cells) + has_row_name(top.cells, first, max(header.year_column - 1, 0))
@@ -216,7 +96,7 @@ def _tabbed(source: str, text: str, rows: list[Row]) -> list[Row]:
     header = find_header(rows)
     assert header is not None
     names = rows[header.position].cells
-    spaced = {row.number: row for row in split_words(source, text)}
+    spaced = {row.number: row for row in _split(source, text)}
     named = [i for i, name in enumerate(names) if name != ""]
     data = [
         row

@@ -8,7 +8,7 @@ import xarray as xr
 
 import mse
 from mse.analysis.csvs import write_csvs
-from mse.data.cells import from_text
+from mse.io.cells import from_text
 from tests.analysis.made_up import fit, results
 
 NAMES = ["=1+1", "<script>$a$ é", 'two\rlines, "quoted"']

@@ -12,14 +12,15 @@ import pandas as pd
 from mse.arrays import Floats, Ints
 from mse.assessment.ices import assemble
 from mse.assessment.ices.found import TABLES, AgeTable, Found
-from mse.assessment.ices.text import Sheet, age_of, find_headings, key, lines_of
+from mse.assessment.ices.text import Sheet, age_of, find_headings, key
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Draws
-from mse.data import cells
 from mse.data.fishery import Series
 from mse.data.options import MAX_AGES, MAX_YEARS
 from mse.errors import InputError
+from mse.io import cells
 from mse.io.r_files.objects import RObject
+from mse.io.text import start
 
 _SLOTS = {
     "stock.n": "numbers",
@@ -125,7 +126,7 @@ def _heads_stock(names: list[str]) -> bool:
 
 
 def is_table(path: Path) -> bool:
-    return path.is_file() and find_headings(lines_of(path, 8000), _heads_stock) is not None
+    return path.is_file() and find_headings(start(path), _heads_stock) is not None
 
 
 def from_table(path: Path, given: Mapping[str, Any]) -> Assessment:
@@ -158,7 +159,7 @@ def from_table(path: Path, given: Mapping[str, Any]) -> Assessment:
         column = every_age.searchsorted(ages[chosen]) * (slot not in _TOTALS)
         at = (turns[chosen], every_year.searchsorted(years[chosen]), column)
         twice = pd.Index(np.ravel_multi_index(at, table.shape)).duplicated()
-        for line in sheet.frame.index[chosen][twice][:1]:
+        for line in sheet.rows.numbers[chosen][twice][:1]:
             raise InputError(
                 f"{path}, line {line}, repeats a value of {slot}. Keep one stock in it."
             )

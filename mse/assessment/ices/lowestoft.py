@@ -7,9 +7,10 @@ import numpy as np
 
 from mse.arrays import Floats, Ints
 from mse.assessment.ices.found import TABLES, AgeTable, Found, SurveyTable
-from mse.assessment.ices.text import lines_of, to_numbers
+from mse.assessment.ices.text import lines_of
 from mse.data.options import MAX_YEARS
 from mse.errors import InputError
+from mse.io.numbers import to_numbers
 
 _NAMES = {
     "catch_numbers": ("cn", "canum"),

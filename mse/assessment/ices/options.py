@@ -12,8 +12,8 @@ from mse import checks
 from mse.assessment.ices import lowestoft
 from mse.assessment.ices.found import TABLES, AgeTable, Found
 from mse.assessment.ices.text import age_of, is_plus, key, read_age_table
-from mse.data import cells
 from mse.errors import InputError, unknown
+from mse.io import cells
 
 _SETTINGS = ("fbar_ages", "plus_group", "last_year", "recruitment_lag", "unit", "tolerance")
 _OTHERS = ("lowestoft", "surveys", "survey_times")

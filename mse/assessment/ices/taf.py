@@ -7,9 +7,9 @@ import numpy as np
 
 from mse.assessment.ices.found import Found, SurveyTable
 from mse.assessment.ices.text import Sheet, lines_of, read_age_table, year_heading
-from mse.data import cells
 from mse.data.fishery import Series
 from mse.errors import InputError
+from mse.io import cells
 
 _NAMES = {
     "numbers": "natage stockn n",

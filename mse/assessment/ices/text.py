@@ -1,7 +1,5 @@
 """Delimited text, as R and spreadsheets write it, and tables by year and age in it."""
 
-import csv
-import io
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -11,141 +9,99 @@ import pandas as pd
 
 from mse.arrays import Floats, Ints
 from mse.assessment.ices.found import AgeTable
-from mse.data import cells
-from mse.data.text import decode
 from mse.errors import InputError
+from mse.io import cells
+from mse.io.limits import Limits
+from mse.io.numbers import to_numbers
+from mse.io.rows import Column, Row, Rows
+from mse.io.tables import find_separator, head, split
+from mse.io.text import read_text, start
 
-MAX_BYTES = 200_000_000
-_HEAD_LINES, _MAX_COLUMNS = 50, 1100
+LIMITS = Limits(bytes=200_000_000, rows=4_000_000, columns=1100, cells=30_000_000)
 _AGE = re.compile(r"(?:x|a|age)?[ ._]?(-?\d{1,4})(?:\.0)? ?(\+|\.|plus|\+? ?gp)?")
 _YEAR = ("year", "years", "yr", "year/age")
 
 
-def lines_of(path: Path, most: int | None = None) -> list[str]:
+def lines_of(path: Path, most: int | None = None, encoding: str | None = None) -> list[str]:
     """A text file's lines, or those of its first `most` bytes."""
-    with path.open("rb") as file:
-        content = file.read(most or MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, which is the limit for text.")
-    if most:  # only headings are wanted, and the cut may split a letter
-        text = content.replace(b"\0", b"").decode("ascii", "ignore")
-    elif "\0" in (text := decode(str(path), content, None)[0]):
-        raise InputError(f"{path} is not text. Save it as CSV.")
-    return re.split(r"\r\n|\r|\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    return (start(path, most) if most else read_text(path, LIMITS.bytes, encoding)).split("\n")
 
 
 def key(heading: object) -> str:
     return str(heading).strip().lower()
 
 
-def find_headings(
-    lines: list[str], are_headings: Callable[[list[str]], bool]
-) -> tuple[int, str, list[str]] | None:
-    """The line of the headings, the separator, and the headings."""
-    for number, line in enumerate(lines[:_HEAD_LINES]):
-        for separator in ";\t|, ":
-            text = " ".join(line.split()) if separator == " " else line
-            row = next(csv.reader([text[:50_000]], delimiter=separator, skipinitialspace=True), [])
-            if 1 < len(row) < _MAX_COLUMNS and are_headings(names := [key(x) for x in row]):
-                return number, separator, names
-    return None
+def find_headings(text: str, are_headings: Callable[[list[str]], bool]) -> tuple[Row, str] | None:
+    """The row of headings, and the separator."""
+
+    def found(rows: list[Row]) -> Row | None:
+        wide = (row for row in rows if len(row.cells) > 1)
+        return next((row for row in wide if are_headings([key(x) for x in row.cells])), None)
+
+    separator = find_separator(text, found)
+    return (top, separator) if (top := found(head(text, separator))) else None
 
 
 class Sheet:
-    """A table of texts. Its rows are labelled by their lines in the file."""
+    """A table of texts under its headings."""
 
-    def __init__(self, path: Path, are_headings: Callable[[list[str]], bool], wanted: str) -> None:
-        self.source, lines = str(path), lines_of(path)
-        if not (found := find_headings(lines, are_headings)):
+    def __init__(
+        self,
+        path: Path,
+        are_headings: Callable[[list[str]], bool],
+        wanted: str,
+        encoding: str | None = None,
+    ) -> None:
+        self.source, text = str(path), read_text(path, LIMITS.bytes, encoding)
+        if not (found := find_headings(text, are_headings)):
             raise InputError(f"{path} needs a row of headings: {wanted}.")
-        top, self.separator, names = found
-        body = lines[top + 1 :]
-        if (len(body) + 1) * len(names) > MAX_BYTES // 4:
-            raise InputError(f"{path} has too many rows. Keep only one stock in it.")
-        # Notes and repeated headings are blanked, so that the lines keep their numbers.
-        body = ["" if x.startswith("#") or x == lines[top] else x for x in body]
-        spare = len(names) + 2
-        try:
-            frame = pd.read_csv(
-                io.StringIO("\n".join([self.separator.join("x" * spare), *body])),
-                sep=r"\s+" if self.separator == " " else self.separator,
-                dtype=object,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
-        except pd.errors.ParserError:
-            frame = None
-        if frame is None or not isinstance(frame.index, pd.RangeIndex):
-            raise InputError(
-                f"{path} has an open quote, or a row that is longer than its headings."
-            )
-        frame.index += top + 2
-        frame = frame[(frame != "").sum(axis=1) > 1]
-        beyond = frame.iloc[:, len(names) :] != ""
-        has_row_names = beyond.iloc[:, 0].all() and names[0] and not beyond.iloc[:, 1].any()
-        for line in frame.index[beyond.any(axis=1) & (not has_row_names)][:1]:
-            raise InputError(f"{path}, line {line}, has more values than there are headings.")
-        if frame.empty:
+        top, self.separator = found
+        self.names = names = [key(x) for x in top.cells]
+        rows = split(self.source, text, self.separator, LIMITS)
+        filled = sum(column.map(lambda x: x != "", int) for column in rows.columns)
+        is_note = rows.column(0).map(lambda x: str(x).startswith("#"))
+        is_heading = np.ones(len(rows), bool)
+        for at, name in enumerate(top.cells):
+            is_heading &= rows.column(at).map(name.__eq__)
+        rows = rows[(rows.numbers > top.number) & (filled > 1) & ~is_note & ~is_heading]
+        if not len(rows):
             raise InputError(f"{path} has no rows under its headings.")
-        self.frame = frame.iloc[:, int(bool(has_row_names)) :].iloc[:, : len(names)]
-        self.names = names
+        beyond = [x.map(lambda cell: cell != "") for x in rows.columns[len(names) :]]
+        skip = int(bool(beyond and beyond[0].all() and names[0]))  # R's row names
+        for line in rows.numbers[np.any(beyond[skip:], axis=0)][:1] if beyond[skip:] else ():
+            raise InputError(f"{path}, line {line}, has more values than there are headings.")
+        self.rows = Rows(rows.numbers, rows.widths - skip, rows.columns[skip:])
 
-    def texts(self, name: str) -> "pd.Series[str]":
+    def column(self, name: str) -> Column:
         if self.names.count(name) > 1:
             raise InputError(f"{self.source} has two columns headed {name!r}. Keep one.")
-        return self.frame.iloc[:, self.names.index(name)]
+        return self.rows.column(self.names.index(name))
+
+    def texts(self, name: str) -> "pd.Series[str]":
+        """By line."""
+        return pd.Series(self.column(name).map(str, object), self.rows.numbers, dtype=object)
 
     def numbers(self, *names: str) -> Floats:
         """[row, column]"""
-        texts = np.column_stack([self.texts(name).to_numpy() for name in names])
+        texts = np.column_stack([self.column(name).map(str, object) for name in names])
 
         def place(at: int) -> str:
-            return f"{self.source}, line {self.frame.index[at // len(names)]}"
+            return f"{self.source}, line {self.rows.numbers[at // len(names)]}"
 
         return to_numbers(texts.ravel(), place, self.separator).reshape(texts.shape)
 
     def labels(self, name: str, read: Callable[[str], int | None]) -> Ints:
         """A column of years or ages."""
-        codes, distinct = pd.factorize(texts := self.texts(name))
-        values = [read(key(text)) for text in distinct]
+        column = self.column(name)
+        values = [read(key(text)) for text in column.values]
         if None in values:
-            line = texts.index[int(np.argmax(codes == values.index(None)))]
+            at = values.index(None)
             raise InputError(
-                f"{self.source}, line {line}: {cells.quoted(texts[line])} under {name!r} is not a "
-                "year or an age. Correct it, or remove the row."
+                f"{self.source}, line {self.rows.numbers[column.first(at)]}: "
+                f"{cells.quoted(column.values[at])} under {name!r} is not a year or an age. "
+                "Correct it, or remove the row."
             )
-        return np.array(values, dtype=np.int64)[codes]
-
-
-def to_numbers(texts: "np.typing.ArrayLike", place: Callable[[int], str], separator: str) -> Floats:
-    """Texts under the one decimal mark that suits them all, with NaN for those that are missing."""
-    codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
-    try:
-        plain = np.where(np.isin(distinct, ["NA", ""]), "nan", distinct).astype(np.float64)
-        if not (plain < 0).any():
-            return plain[codes]
-    except ValueError:
-        pass
-    gap = {".": np.nan, ",": np.nan}
-    options = [
-        gap if cells.is_missing(x := text.strip()) else cells.readings(x) for text in distinct
-    ]
-    marks = [mark for mark in ".," if all(mark in x for x in options)]
-    if not marks:
-        mark = max(".,", key=lambda mark: sum(mark in x for x in options))
-        bad = next(i for i, x in enumerate(options) if mark not in x)
-        raise InputError(
-            f"{place(int(np.argmax(codes == bad)))}: {cells.quoted(distinct[bad])} is not a number "
-            "like the others. Correct it, or write NA."
-        )
-    for bad, x in enumerate(options if len(marks) > 1 and separator != "," else []):
-        if x is not gap and x["."] != x[","]:
-            raise InputError(
-                f"{place(int(np.argmax(codes == bad)))}: {cells.quoted(distinct[bad])} could be "
-                f"{x['.']:g} or {x[',']:g}. Write decimal points, and no marks between thousands."
-            )
-    return np.array([x[marks[0]] for x in options], dtype=np.float64)[codes]
+        return np.array(values, dtype=np.int64)[column.codes]
 
 
 def age_of(heading: str) -> int | None:
@@ -169,9 +125,9 @@ def _heads_ages(names: list[str]) -> bool:
     return {"year", "age"} <= set(names) or (bool(ages) and (named or (is_run and len(ages) > 1)))
 
 
-def read_age_table(path: Path) -> AgeTable:
+def read_age_table(path: Path, encoding: str | None = None) -> AgeTable:
     """Years by ages, ages by years, one row of ages, or columns of year, age and value."""
-    sheet = Sheet(path, _heads_ages, "Year, and then the ages")
+    sheet = Sheet(path, _heads_ages, "Year, and then the ages", encoding)
     names, year = sheet.names, year_heading(sheet.names)
     if "age" in names and "year" in names:
         values = [x for x in names if x in ("value", "data")] or names[-1:]

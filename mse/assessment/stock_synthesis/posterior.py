@@ -12,6 +12,7 @@ from mse.assessment.stock_synthesis.layout import Layout
 from mse.assessment.stock_synthesis.parameters import MortalityParameter
 from mse.assessment.stock_synthesis.report import floats, number, quantity
 from mse.data.fishery import Series
+from mse.io.text import read_text
 
 POSTERIORS = ("posteriors.sso", "derived_posteriors.sso", "posterior_vectors.sso")
 FEWEST = 20
@@ -28,7 +29,10 @@ class Unusable(Exception):
 class Posterior:
     def __init__(self, folder: Path, layout: Layout) -> None:
         self.layout = layout
-        texts = [files.text(x) if (x := files.find(folder, name)) else "" for name in POSTERIORS]
+        texts = [
+            read_text(x, files.LARGEST) if (x := files.find(folder, name)) else ""
+            for name in POSTERIORS
+        ]
         self._parameters, self._derived = _columns(texts[0]), _columns(texts[1])
         self._numbers, self._ratios, self._ratio_years, self._year = _vectors(texts[2], layout)
         tables = (self._parameters[1], self._derived[1], self._numbers)

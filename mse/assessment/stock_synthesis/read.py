@@ -21,6 +21,7 @@ from mse.assessment.stock_synthesis.recruitment import Recruitment
 from mse.assessment.stock_synthesis.report import VERSION, Report, number
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
+from mse.io.text import read_text, start
 
 LARGEST_GRADIENT = 0.1
 """Accepted assessments mostly end below 0.001, and now and then near 0.01."""
@@ -38,8 +39,9 @@ _CHANGING = r"_(blk\d|dev(add|mult|rwalk|_)|env|trend)"
 def recognises(path: Path) -> bool:
     if path.is_dir():
         return any(files.find(path, name) for name in ("Report.sso", "starter.ss", "covar.sso"))
-    start = files.start(path).decode("latin-1").lstrip("ï»¿")
-    return path.name.lower().removesuffix(".gz").endswith(".sso") or bool(VERSION.match(start))
+    return path.name.lower().removesuffix(".gz").endswith(".sso") or bool(
+        VERSION.match(start(path))
+    )
 
 
 def named_after(path: Path) -> Path:
@@ -59,7 +61,7 @@ def read(path: Path) -> Assessment:
     file = files.find(path, "Report.sso") if path.is_dir() else path
     if file is None:
         raise InputError(f"{path} has no Report.sso. Run Stock Synthesis there first.")
-    text = files.text(file)
+    text = read_text(file, files.LARGEST)
     try:
         if "TIME_SERIES" not in text and not file.name.lower().startswith("report"):
             raise InputError("Give the run's folder, or its Report.sso.")
@@ -103,7 +105,7 @@ class _Run:
 
     def _beside(self, name: str) -> str:
         file = files.find(self.file.parent, name)
-        return files.text(file) if file else ""
+        return read_text(file, files.LARGEST) if file else ""
 
     def _empirical(self) -> bool:
         if stated := self.report.setting(r"\nEmpirical_wt_at_age\(0,1\): *(\d)"):

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from xml.parsers import expat
 
-from mse.data.cells import Cell, to_cell
-from mse.data.layout import Grid, Row
-from mse.data.options import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, limit
 from mse.errors import InputError, unknown
+from mse.io.cells import Cell, to_cell
+from mse.io.limits import Limits, limit
+from mse.io.rows import Row
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -19,12 +19,14 @@ _Start = Callable[[str, dict[str, str]], None]
 _Faults = dict[tuple[int, int], str]
 
 
-def read_workbook(source: str, name: str, content: bytes, wanted: tuple[str, ...]) -> list[Grid]:
-    """The sheets named in `wanted`, or else every visible one."""
+def read_workbook(
+    source: str, content: bytes, wanted: tuple[str, ...], limits: Limits
+) -> tuple[dict[str, list[Row]], int]:
+    """The sheets named in `wanted`, or else every visible one; and how many there are in all."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        package = _Package(source, content) if content.startswith(ZIP) else None
+        package = _Package(source, content, limits) if content.startswith(ZIP) else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         chosen = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
@@ -33,22 +35,20 @@ def read_workbook(source: str, name: str, content: bytes, wanted: tuple[str, ...
             chosen = [s.name for s in sheets if s.name.strip().casefold() in folded]
             if not chosen:
                 raise InputError(f"{source}: {unknown('sheet', wanted[0], book.sheet_names)}")
-        grids, size = [], 0
+        found, size = {}, 0
         for title in chosen:
             where = f"{source}, sheet {title!r}"
             faults = package.check_sheet(where, title) if package else {}
             sheet = book.get_sheet_by_name(title)
             top, left = sheet.start or (0, 0)
             size += sheet.height * sheet.width
-            _check_size(where, sheet.height, sheet.width)
-            limit(source, size, MAX_CELLS, "cells")
+            limits.check(where, sheet.height, sheet.width)
+            limit(source, size, limits.cells, "cells")
             values: dict[int, list[Cell]] = {
                 number: [to_cell(value) for value in (*[""] * left, *row)]
                 for number, row in enumerate(sheet.to_python(), top + 1)
             }
-            # A sheet called Sheet1 says nothing of what it holds, but the file's name may.
-            says = f"{name} {title}" if len(sheets) == 1 else title
-            grids.append(Grid(where, says, _rows(values, faults), workbook=source, sheet=title))
+            found[title] = _rows(values, faults)
     except InputError:
         raise
     except (
@@ -62,7 +62,7 @@ def read_workbook(source: str, name: str, content: bytes, wanted: tuple[str, ...
             f"{source} cannot be read as an Excel workbook ({error}). It may be damaged, have a "
             "password or be of another format. Save it again as xlsx or CSV."
         ) from None
-    return grids
+    return found, len(sheets)
 
 
 def _rows(values: dict[int, list[Cell]], faults: _Faults) -> list[Row]:
@@ -73,12 +73,6 @@ def _rows(values: dict[int, list[Cell]], faults: _Faults) -> list[Row]:
     return [Row(n, row) for n, row in sorted(values.items()) if any(c != "" for c in row)]
 
 
-def _check_size(where: str, rows: int, columns: int) -> None:
-    limit(where, rows, MAX_ROWS, "rows")
-    limit(where, columns, MAX_COLUMNS, "columns")
-    limit(where, rows * columns, MAX_CELLS, "cells between A1 and its last row and column")
-
-
 class _Package:
     """The XML inside an xlsx file.
 
@@ -86,11 +80,12 @@ class _Package:
     cells, so a tiny file can take all memory. It also reads #DIV/0! as an empty cell.
     """
 
-    def __init__(self, source: str, content: bytes) -> None:
+    def __init__(self, source: str, content: bytes, limits: Limits) -> None:
+        self.limits = limits
         self.archive = zipfile.ZipFile(io.BytesIO(content))
         members = self.archive.infolist()
         limit(source, len(members), 10_000, "parts")
-        limit(source, sum(m.file_size for m in members), MAX_BYTES, "bytes when unpacked")
+        limit(source, sum(m.file_size for m in members), limits.bytes, "bytes when unpacked")
         # This also catches a part that is larger than it claims.
         if damaged := self.archive.testzip():
             raise zipfile.BadZipFile(f"bad part {damaged}")
@@ -139,7 +134,7 @@ class _Package:
             elif tag in ("v", "is", "f"):
                 if row > height or column > width:
                     height, width = max(height, row), max(width, column)
-                    _check_size(where, height, width)
+                    self.limits.check(where, height, width)
                 if tag == "f" and kind != "str":
                     faults[row, column] = "#formula with no saved result"
 
@@ -150,7 +145,7 @@ class _Package:
                     faults[row, column] = data
                 elif kind == "s":
                     self.text_size += self.lengths[int(data) + 1]
-                    limit(where, self.text_size, MAX_BYTES, "characters")
+                    limit(where, self.text_size, self.limits.bytes, "characters")
 
         self._parse(self.sheets[title], start, text)
         return faults

@@ -1,0 +1,130 @@
+"""Which decimal mark a table uses, and its cells as numbers."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mse.arrays import Floats
+from mse.errors import InputError
+from mse.io import cells
+from mse.io.cells import Cell
+from mse.io.rows import Column
+
+_OTHER = {".": ",", ",": "."}
+
+
+class NotANumber(ValueError):
+    """Its text ends a sentence that starts with the cell."""
+
+    def __init__(self, text: str, is_ambiguous: bool = False) -> None:
+        super().__init__(text)
+        self.is_ambiguous = is_ambiguous
+
+
+class Numbers:
+    """Reads a table's cells, each by the decimal mark of its own column, or else of the others.
+
+    `columns` gives each one's distinct cells, and is called only if a cell leaves doubt.
+    """
+
+    def __init__(
+        self,
+        columns: Callable[[], Sequence[Collection[Cell]]],
+        separator: str,
+        decimal: str | None = None,
+    ) -> None:
+        self._columns, self._separator, self._decimal = columns, separator, decimal
+
+    def read(self, cell: Cell, column: int) -> float:
+        """NaN if it is missing."""
+        if cells.is_missing(cell):
+            return math.nan
+        found = cells.readings(cell)
+        if not found:
+            raise NotANumber("is not a number")
+        if len(found) == 2 and found["."] == found[","]:
+            return found["."]
+        mark = self.mark(column)
+        if not mark and "," not in str(cell) and self._separator != ";":
+            mark = "."
+        if mark in found:
+            return found[mark]
+        if self._decimal:
+            raise NotANumber(f"is not a number with decimal={mark!r}")
+        if len(found) == 2:
+            raise NotANumber(f"may mean {found['.']:g} or {found[',']:g}", is_ambiguous=True)
+        if mark == "mixed":
+            raise NotANumber("is in a column with both decimal points and commas")
+        return next(iter(found.values()))
+
+    def plain(self, values: Sequence[Cell], column: int) -> Floats:
+        """All at once, those that `read` is sure to take as they stand. The others are NaN."""
+        import pandas as pd
+
+        mark = self.mark(column)
+        if mark == "mixed" or (not mark and self._separator == ";"):
+            return np.full(len(values), np.nan)
+        if mark == ",":
+            values = [
+                x.replace(".", "?").replace(",", ".") if isinstance(x, str) else x for x in values
+            ]
+        found = pd.to_numeric(np.array(values, dtype=object), errors="coerce").astype(np.float64)
+        # Small whole numbers may be codes for a missing value, or pieces of a larger one.
+        is_doubtful = ~np.isfinite(found) | ((found < 100) & (found == np.round(found)))
+        return np.where(is_doubtful, np.nan, found)
+
+    def mark(self, column: int) -> str:
+        """A point, a comma, "mixed", or "" if nothing shows it."""
+        return self._decimal or self._marks[column]
+
+    @cached_property
+    def _marks(self) -> list[str]:
+        columns = [[x for x in column if isinstance(x, str)] for column in self._columns()]
+        shown = [{mark for mark in _OTHER if _shows(texts, mark)} for texts in columns]
+        everywhere = set[str]().union(*shown)
+        marks = []
+        for own, texts in zip(shown, columns, strict=True):
+            hinted = set() if own else _hinted(texts)
+            found = own or (everywhere | hinted)
+            if not own and not everywhere and hinted == {","} and self._separator != ";":
+                found = {".", ","}
+            marks.append("mixed" if len(found) > 1 else "".join(found))
+        return marks
+
+
+def _shows(texts: list[str], mark: str) -> bool:
+    """Whether any is a number under this mark alone."""
+    other = _OTHER[mark]
+    likely = (x for x in texts if mark in x or x.count(other) > 1)
+    parts = (part for x in likely for part in cells.split_brackets(x))
+    return any(list(cells.readings(part)) == [mark] for part in parts)
+
+
+def _hinted(texts: list[str]) -> set[str]:
+    """900 beside 1,100: a format that kept those zeros as decimals would write 900,000."""
+    joined = "\n".join(texts)
+    grouped = re.findall(r"(?m)^[1-9]\d{0,2}([.,])\d\d0(?: ?\(|$)", joined)
+    is_short = grouped and re.search(r"(?m)^[1-9]\d\d(?: ?\(|$)", joined)
+    return {_OTHER[mark] for mark in grouped} if is_short else set()
+
+
+def to_numbers(texts: "np.typing.ArrayLike", place: Callable[[int], str], separator: str) -> Floats:
+    """Texts that share a decimal mark, with NaN for those that are missing.
+
+    `place` names where the text at a position stands.
+    """
+    column = Column.of(np.asarray(texts, dtype=object))
+    numbers = Numbers(lambda: [column.values], separator)
+    found = numbers.plain(column.values, 0)
+    for at in np.flatnonzero(np.isnan(found)).tolist():
+        try:
+            found[at] = numbers.read(column.values[at], 0)
+        except NotANumber as error:
+            raise InputError(
+                f"{place(column.first(at))}: {cells.quoted(column.values[at])} {error}. Write "
+                "numbers with decimal points and no marks between thousands, and NA for a gap."
+            ) from None
+    return found[column.codes]

@@ -1,0 +1,111 @@
+"""A table's cells, kept by column, so that each distinct value is worked on once."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+
+from mse.arrays import Bools, Ints
+from mse.io.cells import Cell, to_cell
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row i holds `values[codes[i]]`. The values are in the order in which they first appear."""
+
+    codes: Ints
+    values: list[Cell]
+
+    @classmethod
+    def of(cls, cells: Any, tidy: Callable[[Any], Cell] = to_cell) -> "Column":
+        """From an array or a Series."""
+        import pandas as pd
+
+        codes, values = pd.factorize(cells)
+        found = [tidy(value) for value in values.tolist()]
+        return cls(codes, found) if codes.min(initial=0) >= 0 else cls(codes, [*found, ""])[:]
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Column":
+        import pandas as pd
+
+        codes, used = pd.factorize(self.codes[rows])
+        return Column(codes, [self.values[at] for at in used.tolist()])
+
+    def map(self, read: Callable[[Cell], Any], kind: type = bool) -> Any:
+        """An array of what `read` makes of each row's cell."""
+        return np.fromiter(map(read, self.values), kind, len(self.values))[self.codes]
+
+    def first(self, value: int) -> int:
+        """The first row that holds the value at this place."""
+        return int(np.argmax(self.codes == value))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Sequence[Row]):
+    numbers: Ints
+    """As messages name them: a text's lines, or a sheet's rows."""
+    widths: Ints
+    """How many cells each has. Beyond those, the columns are blank."""
+    columns: list[Column]
+
+    @classmethod
+    def of(cls, rows: Iterable[Row]) -> "Rows":
+        if isinstance(rows, Rows):
+            return rows
+        rows = list(rows)
+        columns = zip_longest(*(row.cells for row in rows), fillvalue="")
+        return cls(
+            np.array([row.number for row in rows], np.int64),
+            np.array([len(row.cells) for row in rows], np.int64),
+            [Column.of(np.array(cells, dtype=object)) for cells in columns],
+        )
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @overload
+    def __getitem__(self, rows: int) -> Row: ...
+    @overload
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Rows": ...
+    def __getitem__(self, rows: int | slice | Ints | Bools) -> "Row | Rows":
+        if isinstance(rows, int):
+            cells = [x.values[x.codes[rows]] for x in self.columns[: self.widths[rows]]]
+            return Row(int(self.numbers[rows]), cells)
+        widths = self.widths[rows]
+        if len(widths) == len(self) and (isinstance(rows, slice) or rows.dtype == bool):
+            return self
+        kept = self.columns[: widths.max(initial=0)]
+        return Rows(self.numbers[rows], widths, [column[rows] for column in kept])
+
+    def __iter__(self) -> Iterator[Row]:
+        lines = zip(*(map(x.values.__getitem__, x.codes) for x in self.columns), strict=True)
+        for number, width, cells in zip(self.numbers.tolist(), self.widths, lines, strict=False):
+            yield Row(number, list(cells[:width]))
+
+    def column(self, at: int) -> Column:
+        blank = at >= len(self.columns)
+        return Column(np.zeros(len(self), np.int64), [""]) if blank else self.columns[at]
+
+    def first_where(self, test: Callable[[Cell], object]) -> Ints:
+        """Each row's first column whose cell passes, or -1."""
+        found, left = np.full(len(self), -1), np.arange(len(self))
+        for at, column in enumerate(self.columns):
+            if not len(left):
+                break
+            passes = (column[left] if at else column).map(lambda cell: bool(test(cell)))
+            found[left[passes]], left = at, left[~passes]
+        return found
+
+    def filled(self) -> "Rows":
+        """Without those that are blank."""
+        return self[self.first_where(lambda cell: cell != "") >= 0]

@@ -1,0 +1,147 @@
+"""Delimited text: what parts its cells, and the cells themselves."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.io import cells
+from mse.io.cells import Cell
+from mse.io.limits import Limits
+from mse.io.rows import Column, Row, Rows
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+HEAD_ROWS = 200
+"""How far down headings are looked for."""
+_SEPARATORS = ";|\t, "
+"""The likelier to be found inside a cell come later. The last stands for any white space."""
+_END = "\x03"
+"""Put after each line's last cell, since pandas cannot tell a short row from blank cells."""
+_MARKED = re.compile(f'.?{_END}"?')
+# A bracket stays with the word before it: `Catch (t)`, `49000 (0.2)`.
+_BRACKETED = re.compile(r'"[^"\n]*"|(?<!\S)([^\s"]+ \([^()"\n]*\))(?!\S)')
+
+
+def find_separator(text: str, fits: Callable[[list[Row]], object] = bool) -> str:
+    """What parts the cells: the mark under which most rows of numbers line up with a heading.
+
+    `fits` says whether a table's first rows are what its reader is looking for.
+    """
+
+    def merit(separator: str) -> tuple[int, ...]:
+        rows = head(text, separator)
+        numbers = [[c for c in row.cells[:30] if cells.readings(c)] for row in rows]
+        widths = Counter(len(row.cells) for row, x in zip(rows, numbers, strict=True) if x)
+        width, count = widths.most_common(1)[0] if widths else (0, 0)
+        first = next((i for i, x in enumerate(numbers) if x and len(rows[i].cells) == width), 0)
+        above = len(rows[first - 1].cells) if first else 0
+        is_headed = above == width > 0 or above == width - 1 > 1  # R's row names have no heading
+        digits = 0 if is_headed else sum(len(str(cell)) for x in numbers for cell in x)
+        return bool(fits(rows)), count + is_headed, width > 1, digits
+
+    marks = [mark for mark in _SEPARATORS if mark in (";", " ") or mark in text[:1_000_000]]
+    return max(marks, key=merit)
+
+
+def head(text: str, separator: str) -> list[Row]:
+    """The first rows that are not blank, however the rest may be."""
+    lines = text[:1_000_000].split("\n")
+    part = "\n".join(lines[: -1 if len(text) > 1_000_000 and lines[1:] else None][: 5 * HEAD_ROWS])
+    if separator == " ":
+        part = re.sub(r"(?m) +$", "", _words(part).replace("\t", " "))
+    reader = csv.reader(io.StringIO(part), delimiter=separator, skipinitialspace=True)
+    rows, number = list[Row](), 1
+    try:
+        for fields in reader:
+            row: list[Cell] = [field.strip() for field in fields]
+            rows += [Row(number, row)] if any(row) else []
+            number = reader.line_num + 1
+            if len(rows) == HEAD_ROWS:
+                break
+    except csv.Error:  # a cell too long to be one
+        pass
+    return rows
+
+
+def _words(text: str) -> str:
+    if " (" in text:
+        text = _BRACKETED.sub(lambda x: f'"{x[1]}"' if x[1] else x[0], text)
+    return re.sub(r"(?m)^[ \t]*#[ \t]+(?=\S)", "#", text) if "#" in text else text
+
+
+def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
+    """The rows that are not blank, as texts."""
+    width = max((len(row.cells) for row in head(text, separator)), default=1)
+    frame = _parse(source, text, separator, width, limits, dtype=object, na_filter=False)
+    widths, breaks = np.zeros((2, len(frame)), np.int64)
+    columns = []
+    for at in range(frame.shape[1]):
+        codes, distinct = frame.iloc[:, at].factorize()
+        texts: list[Any] = distinct.tolist()
+        if _END in (joined := "".join(texts)):
+            widths[codes == (texts.index(_END) if _END in texts else -1)] = at
+            texts = [_MARKED.sub("", x) if _END in x else x for x in texts]
+        if "\n" in joined:
+            breaks += np.array([x.count("\n") for x in texts])[codes]
+        columns.append(Column(codes, list(map(str.strip, texts))))
+    rows = Rows(np.arange(len(widths)) + np.cumsum(breaks) - breaks, widths, columns)
+    # An open quote in a remark would swallow the rows below it.
+    mark = re.escape(separator)
+    swallowed = re.compile(rf"\n(?:.*{mark})? *\d[\d./]* *(?:{mark}|\t|$)")
+    for row in rows[breaks > 0]:
+        if any(swallowed.search(str(cell)) for cell in row.cells):
+            raise InputError(
+                f'{source}, row {row.number}: a quotation mark (") is not closed. Remove it.'
+            )
+    return rows.filled()
+
+
+def split_numbers(
+    source: str, text: str, separator: str, width: int, limits: Limits, decimal: str
+) -> "DataFrame":
+    """Rows of `width` cells, with no headings. A column of plain numbers is read as such, and any
+    other as texts. The last column says whether each row has that many cells."""
+    missing = {"keep_default_na": False, "na_values": ["", "NA", "NaN", "nan"]}
+    frame = _parse(source, text, separator, width, limits, decimal=decimal, **missing)
+    frame = frame.iloc[1 : -1 if str(frame.iat[-1, 0]).startswith(_END) else None]
+    return frame.iloc[:, :width].assign(full=frame[width] == _END)
+
+
+def _parse(
+    source: str, text: str, separator: str, width: int, limits: Limits, **options: Any
+) -> "DataFrame":
+    """`width` is that of the rows seen so far."""
+    import pandas as pd
+
+    lines = text.count("\n") + (not text.endswith("\n"))
+    limits.check(source, lines, width)
+    end = f"{separator}{_END}\n"
+    text = _words(text) if separator == " " else text
+    # pandas would take cells of a long first line for an index, so a blank one goes first. The
+    # last line closes any quote that is open.
+    marked = ("\n" + text.removesuffix("\n")).encode().replace(b"\n", end.encode())
+    marked += f'{end}{_END}"{end}'.encode()
+    while True:
+        try:
+            frame: DataFrame = pd.read_csv(
+                io.BytesIO(marked),
+                sep=r"\s+" if separator == " " else separator,
+                names=range(width + 1),
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+                **options,
+            )
+            return frame
+        except pd.errors.ParserError as error:
+            if not (longer := re.search(r"saw (\d+)", str(error))):
+                raise InputError(f"{source} cannot be split into cells: {error}") from None
+            limits.check(source, lines, need := int(longer[1]) - 1)
+            width = max(need, min(2 * width, limits.columns, limits.cells // lines))
