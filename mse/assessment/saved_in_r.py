@@ -40,7 +40,7 @@ def _search(name: str, item: RObject, depth: int) -> Iterator[tuple[str, RObject
 
 def read(path: Path, *, stock: str | None = None, **given: Any) -> Assessment:
     checks.instance("stock", stock, (str, type(None)), "the name of an object in the file")
-    objects = read_r_file(path)
+    objects = read_r_file(path, given.get("encoding"))
     found = {x[0]: x[1:] for name, item in objects.items() for x in _search(name, item, _DEPTH)}
     if not found:
         held = [f"{name} ({(x.classes or ['no class'])[0]})" for name, x in objects.items()]

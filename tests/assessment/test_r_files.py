@@ -51,15 +51,16 @@ def ints(*values):
         (b"year,catch\n", "not a file that R"),
         (b"A\n3\n", "ascii=FALSE"),
         (b"\x28\xb5\x2f\xfd", "zstd"),
-        (HEADER + ints(14, 2**31 - 1), "too large"),
-        (HEADER + ints(14, -1, 2**20, 0), "too large"),
-        (HEADER + ints(19, 2**30), "too large"),
-        (HEADER + ints(16, 2**30), "too large"),
+        (HEADER + ints(14, 2**31 - 1), "damaged: it ends too soon"),
+        (HEADER + ints(14, -1, 2**20, 0), "damaged: it ends too soon"),
+        (HEADER + ints(19, 2**30), "damaged: it ends too soon"),
+        (HEADER + ints(16, 2**30), "damaged: it ends too soon"),
+        (HEADER + ints(19, 2_000_000) + ints(254) * 2_000_000, "too large.*1,000,000 objects"),
         (HEADER + ints(19, 1) * 5000, "nest too deeply"),
         (HEADER + ints(255 + (7 << 8)), "refers to an object"),
         (HEADER + ints(254, 254), "past its last object"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_bad_files_are_refused_before_they_take_memory(tmp_path, content, cause):
     (file := tmp_path / "x.rds").write_bytes(gzip.compress(content))
@@ -76,8 +77,43 @@ def test_bad_files_are_refused_before_they_take_memory(tmp_path, content, cause)
 def test_a_small_file_that_unpacks_to_a_gigabyte_is_refused(tmp_path):
     zeros = gzip.compress(bytes(2**20))
     (file := tmp_path / "x.rds").write_bytes(gzip.compress(HEADER + ints(14, 2**27)) + zeros * 1024)
-    with pytest.raises(mse.InputError, match="unpacks to over 512 MB"):
+    with pytest.raises(mse.InputError, match="x.rds is too large: unpacked, it has over 1,000 MB"):
         mse.read_assessment(file)
+
+
+def text(content, flags=0):
+    return ints(9 | flags, len(content)) + content
+
+
+def test_code_of_any_size_and_depth_is_passed_over_and_its_symbols_are_kept(tmp_path):
+    """A call of three million parts, nested in its first, which defines the symbol `names`."""
+    call = ints(6) * 1_500_000 + ints(1) + text(b"names") + ints(254) * 1_500_000
+    names = ints(2 | 1 << 10, 255 | 1 << 8, 16, 2) + text(b"code") + text(b"year") + ints(254)
+    file = tmp_path / "x.rds"
+    file.write_bytes(HEADER + ints(19 | 1 << 9, 2) + call + ints(13, 1, 2001) + names)
+    assert_array_equal(read_r_file(file)["x"]["year"].numbers(), [2001])
+    file.write_bytes(file.read_bytes()[:-1000])
+    with pytest.raises(mse.InputError, match="damaged: it ends too soon"):
+        read_r_file(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "session", "given"),
+    [
+        ("Tokt på Røst", "utf-8", None, None),
+        ("Campaña de otoño", "cp1252", None, None),
+        ("Campaña de otoño", "cp1252", b"UTF-8", None),
+        ("Bałtyk", "cp1250", b"CP1250", None),
+        ("Bałtyk", "cp1250", None, "cp1250"),
+    ],
+)
+def test_texts_with_and_without_their_own_encoding(tmp_path, name, written, session, given):
+    header = b"X\n" + ints(3, 0, 0, len(session)) + session if session else HEADER
+    marked = text("ål".encode("latin1"), 1 << 14) + text("ål".encode(), 1 << 15)
+    (file := tmp_path / "x.rds").write_bytes(
+        header + ints(16, 3) + marked + text(name.encode(written))
+    )
+    assert read_r_file(file, given)["x"].texts() == ["ål", "ål", name]
 
 
 def test_a_wrong_checksum_is_noticed(tmp_path):

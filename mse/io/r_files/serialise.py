@@ -9,21 +9,9 @@ from typing import Any
 import numpy as np
 
 from mse.files import atomic
+from mse.io.r_files import kinds
 from mse.io.r_files.objects import RObject
 
-_SYMBOL, _PAIR, _TEXT, _INTEGERS, _REALS, _TEXTS, _LIST, _S4, _NULL = (
-    1,
-    2,
-    9,
-    13,
-    14,
-    16,
-    19,
-    25,
-    254,
-)
-_IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_S4 = 1 << 8, 1 << 9, 1 << 10, 1 << 16
-_UTF8, _ASCII = 1 << 15, 1 << 18
 _HEADER = b"X\n" + struct.pack(">iii", 2, 0x040100, 0x020300)  # format 2, for R 2.3 and later
 
 
@@ -71,29 +59,32 @@ def _ints(*values: int) -> bytes:
 
 def _text(text: str) -> bytes:
     content = text.replace("\0", "").encode("utf-8", "replace")
-    return _ints(_TEXT | (_ASCII if content.isascii() else _UTF8), len(content)) + content
+    return (
+        _ints(kinds.TEXT | (kinds.ASCII if content.isascii() else kinds.UTF8), len(content))
+        + content
+    )
 
 
 def _item(item: RObject) -> Iterator[bytes]:
     value, attributes = item.value, item.attributes
-    flags = _HAS_ATTRIBUTES * bool(attributes) | _IS_OBJECT * ("class" in attributes)
+    flags = kinds.HAS_ATTRIBUTES * bool(attributes) | kinds.IS_OBJECT * ("class" in attributes)
     if value is None:
-        yield _ints(_S4 | _IS_S4 | flags if attributes else _NULL)
+        yield _ints(kinds.S4 | kinds.IS_S4 | flags if attributes else kinds.NULL)
     elif isinstance(value, np.ndarray):
         whole = value.dtype.kind in "iub"
-        yield _ints((_INTEGERS if whole else _REALS) | flags, len(value))
+        yield _ints((kinds.INTEGERS if whole else kinds.REALS) | flags, len(value))
         for start in range(0, len(value), 2**18):
             yield value[start : start + 2**18].astype(">i4" if whole else ">f8").tobytes()
     elif value and isinstance(value[0], str):
-        yield _ints(_TEXTS | flags, len(value)) + b"".join(map(_text, value))
+        yield _ints(kinds.TEXTS | flags, len(value)) + b"".join(map(_text, value))
     else:
-        yield _ints(_LIST | flags, len(value))
+        yield _ints(kinds.LIST | flags, len(value))
         for part in value:
             yield from _item(part)
     for name, part in attributes.items():
-        yield _ints(_PAIR | _HAS_TAG, _SYMBOL) + _text(name)
+        yield _ints(kinds.PAIRLIST | kinds.HAS_TAG, kinds.SYMBOL) + _text(name)
         # An attribute cannot be NULL, so R keeps this symbol in a slot that is.
         is_null = part.value is None and not part.attributes
-        yield from [_ints(_SYMBOL) + _text("\1NULL\1")] if is_null else _item(part)
+        yield from [_ints(kinds.SYMBOL) + _text("\1NULL\1")] if is_null else _item(part)
     if attributes:
-        yield _ints(_NULL)
+        yield _ints(kinds.NULL)
