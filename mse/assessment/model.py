@@ -66,6 +66,8 @@ class Assessment:
     """For the years of the data. Its tables can go on for a year more."""
     forecast: Conditions | None = None
     """For the years of the assessment's own forecast, which follow the data's."""
+    relative_F: bool = False
+    """Whether its fleets go on at their relative F, and not at their shares of the catch."""
     benchmark: Conditions | None = None
     """One year: what its reference points assume. The fleets' F are relative."""
     virgin: Conditions | None = None

@@ -130,6 +130,8 @@ class StockRecruit:
     """None if the assessment did not set one."""
     deviations: Series | None = None
     """The log deviations of the years in which they were estimated. `cv` is their error."""
+    assumed_after: int | None = None
+    """The recruits that enter after this year were not estimated, but set to their mean."""
     expected: Series | None = None
     """Mean recruitment by year of entry, forecast included. A regime takes it off the curve."""
     on_curve: Series | None = None

@@ -11,6 +11,7 @@ from mse.assessment import saved_in_r
 from mse.assessment.ices import flstock, lowestoft, taf
 from mse.assessment.ices import read as ices
 from mse.assessment.model import Assessment
+from mse.assessment.noaa import rdat
 from mse.assessment.stock_synthesis import read as stock_synthesis
 from mse.errors import InputError, unknown
 
@@ -35,10 +36,21 @@ FORMATS = [
         files=stock_synthesis.used,
         named_after=stock_synthesis.named_after,
     ),
-    Format("an FLStock, SAM or JABBA fit saved by R", saved_in_r.recognises, saved_in_r.read),
+    Format(
+        "an FLStock, or a fit of SAM, JABBA or WHAM, saved by R",
+        saved_in_r.recognises,
+        saved_in_r.read,
+    ),
+    Format("an ASAP or BAM run (.rdat)", rdat.recognises, rdat.read, files=rdat.used),
     Format("an FLStock's table", flstock.is_table, ices.read_flstock_table),
     Format("TAF tables", taf.recognises, ices.read_taf, files=ices.used),
     Format("Lowestoft files", lowestoft.recognises, ices.read_lowestoft, files=ices.used),
+    Format(
+        "a folder with one such R file",
+        saved_in_r.has_one,
+        saved_in_r.read_folder,
+        files=saved_in_r.used,
+    ),
 ]
 
 

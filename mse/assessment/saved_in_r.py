@@ -4,19 +4,37 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mse import checks
 from mse.assessment import jabba
 from mse.assessment.ices import flstock, options, sam
 from mse.assessment.model import Assessment
+from mse.assessment.noaa import asap, bam, wham
 from mse.errors import InputError, unknown
 from mse.io.r_files.objects import RObject
 from mse.io.r_files.unserialise import is_r_file, read_r_file
 
 _Reader = Callable[[RObject, Mapping[str, Any]], Assessment]
+
+
+def _with_unit(reader: Callable[..., Assessment]) -> _Reader:
+    def read(item: RObject, given: Mapping[str, Any]) -> Assessment:
+        for name in given.keys() - {"unit", "encoding"}:
+            raise unknown("option for ASAP, WHAM or BAM", name, ["stock", "unit", "encoding"])
+        with np.errstate(all="ignore"):
+            return reader(item, item.label.split(": ")[-1], unit=given.get("unit"))
+
+    return read
+
+
 _KINDS: list[tuple[Callable[[RObject], bool], _Reader]] = [
     (flstock.is_flstock, lambda x, given: flstock.from_object(x, options.check("FLStock", given))),
     (sam.is_sam, lambda x, given: sam.from_object(x, options.check("SAM", given))),
     (jabba.is_jabba, jabba.from_object),
+    (wham.is_wham, _with_unit(wham.from_object)),
+    (asap.is_asap, _with_unit(asap.from_object)),
+    (bam.is_bam, _with_unit(bam.from_object)),
 ]
 _DEPTH = 3
 
@@ -45,7 +63,8 @@ def read(path: Path, *, stock: str | None = None, **given: Any) -> Assessment:
     if not found:
         held = [f"{name} ({(x.classes or ['no class'])[0]})" for name, x in objects.items()]
         raise InputError(
-            f"{path} holds no FLStock, SAM fit or JABBA fit, but: {', '.join(held[:10]):.500}."
+            f"{path} holds no FLStock, and no fit of SAM, JABBA, WHAM, ASAP or BAM, but: "
+            f"{', '.join(held[:10]):.500}."
         )
     names = list(found)
     if stock is not None:
@@ -65,3 +84,19 @@ def read(path: Path, *, stock: str | None = None, **given: Any) -> Assessment:
         raise
     except (ValueError, IndexError, OverflowError) as error:
         raise InputError(f"{path} is damaged: the parts of {names[0]} do not agree.") from error
+
+
+def _in_folder(path: Path) -> list[Path]:
+    return sorted(x for x in path.iterdir() if recognises(x)) if path.is_dir() else []
+
+
+def has_one(folder: Path) -> bool:
+    return len(_in_folder(folder)) == 1
+
+
+def used(folder: Path) -> tuple[Path, list[Path]]:
+    return folder, _in_folder(folder)
+
+
+def read_folder(folder: Path, **given: Any) -> Assessment:
+    return read(_in_folder(folder)[0], **given)

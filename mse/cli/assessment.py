@@ -20,7 +20,7 @@ from mse.simulation.reference import reference_points
 from mse.simulation.stock import complete
 from mse.study import SCRIPT
 
-_OPTIONS = ("stock", "unit")
+_OPTIONS = ("stock", "unit", "encoding")
 
 
 def read(path: Path, options: Mapping[str, Any]) -> Assessment:

@@ -79,7 +79,8 @@ class Future:
     def by_effort(self) -> bool:
         """Whether the fleets keep their relative F. Fixed shares would empty the weakest area."""
         fleets = zip(self._yearly.past.fleets.values(), self.steady, strict=True)
-        return len({x.area for x, outside in fleets if not outside}) > 1
+        areas = [x.area for x, outside in fleets if not outside]
+        return len(areas if self._yearly.assessment.relative_F else set(areas)) > 1
 
     @cached_property
     def _efforts(self) -> dict[int, Floats]:

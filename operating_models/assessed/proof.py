@@ -131,7 +131,7 @@ class _Differences:
         virgin = equilibrium.per_recruit(Year(yearly.structure, *own.virgin)).spawning
         self.add("virgin spawning output", virgin * given.R0, given.S0)
         theirs, benchmark = self.assessment.reported.references, self.assessment.benchmark
-        if benchmark is None or not {"msy", "b_msy", "spr_msy"} <= theirs.keys():
+        if benchmark is None or "spr_msy" not in theirs:
             return
         steady = np.array([[benchmark.fleets[name].bycatch] for name in yearly.fleets])
         if not (pattern := yearly.rates(benchmark, 0))[:, ~steady[:, 0]].any():
@@ -155,8 +155,9 @@ class _Differences:
             recruits = curve.recruits(np.full(1, theirs["b_msy"]))
             self.add("equilibrium yield", each * recruits, theirs["msy"], "at its MSY's spawners")
         else:
-            self.add("equilibrium yield", catch, theirs["msy"], where)
-            self.add("equilibrium spawning output", same.biomass, theirs["b_msy"], where)
+            ours = {"msy": ("yield", catch), "b_msy": ("spawning output", same.biomass)}
+            for name in (x for x in ours if x in theirs):
+                self.add(f"equilibrium {ours[name][0]}", ours[name][1], theirs[name], where)
         if "f_msy" in theirs and self.assessment.reported.F:
             self.add("equilibrium F", same.passage.F, theirs["f_msy"], "at its SPR of MSY")
 

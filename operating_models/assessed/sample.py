@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import threadpoolctl
+from scipy.linalg import block_diag
 
 from mse.arrays import Floats, Ints
 from mse.assessment.model import Assessment
@@ -73,7 +74,16 @@ def _one_error(yearly: Yearly, error: float) -> Covariance:
     errors = error * (1 - (years[-1] - years) / (_UNSETTLED - 1))
     names = tuple(f"biomass[{year}]" for year in years)
     source = f"{POINT}, with a log error of {error:g}"
-    return Covariance(source=source, names=names, matrix=np.outer(errors, errors))
+    # Year classes that it never saw could be of any strength.
+    curve = yearly.assessment.stock_recruit
+    unseen = range(curve.assumed_after + 1, yearly.managed) if curve and curve.assumed_after else ()
+    variances = np.full(len(unseen), curve.sigma**2 if curve else 0.0)
+    return Covariance(
+        source=source,
+        names=(*names, *(f"recruits[{year}]" for year in unseen)),
+        matrix=block_diag(np.outer(errors, errors), np.diag(variances)),
+        shift=np.append(0 * errors, -variances / 2),
+    )
 
 
 def by_year(series: Series | None, last: int) -> dict[int, Floats]:

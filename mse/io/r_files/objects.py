@@ -32,6 +32,11 @@ class RObject:
         found = next((item for key, item in self.items() if key == name), RObject())
         return found.called(f"{self.label}${name}")
 
+    def element(self, place: int) -> "RObject":
+        """A list's element by its position, from 0."""
+        name, item = [*self.items()[place : place + 1], (str(place + 1), RObject())][0]
+        return item.called(f"{self.label}${name}")
+
     def slot(self, name: str) -> "RObject":
         """An attribute. The slots of an S4 object are its attributes."""
         return self.attributes.get(name, RObject()).called(f"{self.label}@{name}")

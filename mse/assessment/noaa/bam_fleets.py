@@ -1,0 +1,106 @@
+"""BAM's fleets. Each takes the part of F at age that it has of the dead fish."""
+
+from collections.abc import Mapping
+from difflib import SequenceMatcher
+
+import numpy as np
+
+from mse.arrays import Floats
+from mse.assessment.noaa.assemble import Deaths, Fleet, Run, ratio
+from mse.assessment.noaa.bam_tables import Tables, matching
+from mse.errors import InputError
+
+_KINDS = {"L": "the landings", "D": "the discards"}
+_RECENT = 3
+
+
+def _caught(tables: Tables, kind: str) -> dict[str, tuple[Floats, Floats]]:
+    """By fleet, the numbers and weights of the landings ("L") or of the dead discards ("D")."""
+    rdat = tables.rdat
+    numbers, weights = (
+        matching(rdat["CLD.est.mats"], rf"{kind}{x}\.(?P<key>(?!total$).+)") for x in "nw"
+    )
+    if not rdat["CLD.est.mats"]:
+        numbers, weights = (
+            dict(
+                zip(["catch"], matching(rdat, rf"{kind}\.age\.pred\.({x})").values(), strict=False)
+            )
+            for x in ("k?num", "klb|mt|wgt")
+        )
+    if len(numbers) != len(weights) or not (numbers or kind == "D"):
+        raise InputError(
+            f"{rdat.label} lacks {_KINDS[kind]} at age, in numbers and in weight (CLD.est.mats). "
+            "Give the whole .rdat of the run."
+        )
+    spare = (x for name, x in weights.items() if name not in numbers)  # spelt in another way
+    return {
+        name: (tables.table(x), tables.table(weights.get(name) or next(spare)))
+        for name, x in numbers.items()
+    }
+
+
+def fleets(tables: Tables, notes: list[str]) -> dict[str, Fleet]:
+    landed, discarded = (_caught(tables, kind) for kind in _KINDS)
+    Z, numbers = tables.Z, tables.table(tables.rdat["N.age"])
+    mean = numbers * -np.expm1(-Z) / Z
+    dead, sums = mean * tables.F, [sum(x[0] for x in y.values()) for y in (landed, discarded)]
+    # Either can be in fish, or in thousands.
+    units = [(x, y) for x in (1, 1e3, 1e-3) for y in (x, 1, 1e3, 1e-3)]
+    unit = min(units, key=lambda x: np.abs(x[0] * sums[0] + x[1] * sums[1] - dead).sum())
+
+    def deaths(parts: list[tuple[Floats, Floats]], unit: float) -> Deaths:
+        count, weight = np.sum(parts, axis=0)
+        each = ratio(weight, count * unit, np.nan)
+        # An age or a year without a catch has the weight of the latest with one.
+        rows = np.where(np.isnan(each), 0, np.arange(len(each))[:, None])
+        each = np.take_along_axis(each, np.maximum.accumulate(rows), axis=0)
+        return Deaths(ratio(count * unit, mean), np.nan_to_num(each), weight.sum(axis=1))
+
+    owned: dict[str, list[tuple[Floats, Floats]]] = {}
+    for name, part in discarded.items():
+        owner = _owner(name, {k: float(x[0][-_RECENT:].sum()) for k, x in landed.items()})
+        owned.setdefault(owner, []).append(part)
+        if owner != name:
+            notes.append(f"The discards of {name} are taken as those of the fleet {owner}.")
+    none = (0 * dead, 0 * dead)
+    return {
+        name: Fleet(
+            deaths([landed.get(name, none)], unit[0]),
+            deaths(owned[name], unit[1]) if name in owned else None,
+        )
+        for name in landed | owned
+    }
+
+
+def _owner(name: str, landings: Mapping[str, float]) -> str:
+    """The fleet whose effort sets some discards. A name's first letter is its sector.
+
+    Discards of no such fleet, as from shrimp trawls, are a fleet of their own.
+    """
+    kin = [x for x in landings if x[0].lower() == name[0].lower()]
+    if name in landings or not kin:
+        return name
+    return max(
+        kin, key=lambda x: (landings[x] > 0, SequenceMatcher(None, x, name).ratio(), landings[x])
+    )
+
+
+def recent(fleets: Mapping[str, Fleet]) -> dict[str, Fleet]:
+    """As BAM projects them: the last selectivities, at the geometric mean of the last three F."""
+
+    def last(deaths: Deaths) -> Deaths:
+        levels = deaths.F.max(axis=1)[-_RECENT:]
+        level = np.exp(np.log(levels).mean()) if levels.all() else levels[-1]
+        return Deaths(ratio(deaths.F[-1:], levels[-1:]) * level, deaths.weight[-1:])
+
+    return {k: Fleet(last(x.landings), x.discards and last(x.discards)) for k, x in fleets.items()}
+
+
+def check_totals(run: Run, tables: Tables) -> None:
+    fleets = run.past.fleets.values()
+    for kind, parts in zip(
+        _KINDS, ([x.landings for x in fleets], [x.discards for x in fleets]), strict=True
+    ):
+        ours = sum((x.reported for x in parts if x and x.reported is not None), 0 * run.spawning)
+        for name in list(matching(tables.rdat["t.series"], rf"total\.{kind}\.(klb|mt)"))[:1]:
+            run.agree(_KINDS[kind], ours, tables.series(name))

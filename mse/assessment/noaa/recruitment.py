@@ -1,0 +1,103 @@
+"""The programs' stock-recruit curves, as curves of mean recruitment."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Bools, Floats
+from mse.assessment.noaa.assemble import Run
+from mse.assessment.parts import StockRecruit
+from mse.data.fishery import Series
+
+FLAT = 0.99
+"""A steepness at which a run's MSY is only the top of yield per recruit."""
+_USUAL_SIGMA = 0.6
+_FEW = 5
+
+
+@dataclass(frozen=True)
+class Curve:
+    """a S / (1 + b S) for "beverton_holt", a S exp(-b S) for "ricker", and a for "constant"."""
+
+    form: str
+    a: float
+    b: float = 0.0
+
+    @classmethod
+    def beverton_holt(cls, R0: float, steepness: float, per_recruit: float) -> "Curve":
+        if steepness > 1 - 1e-6:
+            return cls("constant", R0)
+        a = 4 * steepness / (per_recruit * (1 - steepness))
+        return cls("beverton_holt", a, (a * per_recruit - 1) / (R0 * per_recruit))
+
+    def recruits(self, spawners: Floats) -> Floats:
+        if self.form == "constant":
+            return np.full(len(spawners), self.a)
+        crowding = self.b * spawners
+        return (
+            self.a * spawners * (np.exp(-crowding) if self.form == "ricker" else 1 / (1 + crowding))
+        )
+
+    def times(self, factor: float) -> "Curve":
+        return dataclasses.replace(self, a=self.a * factor)
+
+    def standard(self, per_recruit: float) -> StockRecruit | None:
+        """By R0 and steepness. None if an unfished stock would not replace itself."""
+        gain = self.a * per_recruit
+        if self.form == "constant":
+            R0, steepness = self.a, 1.0
+        elif not (gain > 1 and self.b > 0):
+            return None
+        elif self.form == "ricker":
+            R0, steepness = np.log(gain) / (self.b * per_recruit), gain**0.8 / 5
+        else:
+            R0, steepness = (gain - 1) / (self.b * per_recruit), gain / (4 + gain)
+        S0 = float(R0 * per_recruit)
+        return StockRecruit(form=self.form, R0=float(R0), S0=S0, steepness=float(steepness))
+
+
+def parents(run: Run, lag: int) -> Floats:
+    """[year]: the spawning output behind its recruits, or the first year's."""
+    return run.spawning[np.maximum(np.arange(len(run.years)) - lag, 0)]
+
+
+def mean_recruitment(
+    run: Run,
+    curve: Curve,
+    estimated: Bools,
+    *,
+    lag: int = 1,
+    is_mean: bool,
+    sigma: float | None = None,
+    autocorrelation: float | None = None,
+) -> StockRecruit | None:
+    """`estimated` are the years whose recruits were free to leave the curve.
+
+    A curve that is not the mean is raised to it, or the future would be poorer than the past.
+    """
+    spawners = parents(run, lag)
+    estimated = estimated & ((np.arange(len(run.years)) >= lag) | (curve.form == "constant"))
+    logs = np.log(run.numbers[:, 0] / curve.recruits(spawners))[estimated]
+    enough = len(logs) >= _FEW and logs.std() > 0.01
+    if not sigma:
+        sigma = float(logs.std()) if enough else _USUAL_SIGMA
+        if not enough:
+            run.left_out.append(f"Its recruits do not vary, so the future's sigma is {sigma}.")
+    if enough and not is_mean:
+        factor = float(np.exp(logs.mean() + logs.var() / 2))
+        curve = curve.times(factor)
+        run.left_out.append(
+            f"Its recruitment is a median. The future's mean is {factor:.2f} times that, as the "
+            "past's was, which raises B_MSY and MSY above its own."
+        )
+    if (found := curve.standard(run.future.unfished_per_recruit)) is None:
+        run.left_out.append("Its stock-recruit curve cannot sustain a stock, so others are fitted.")
+        return None
+    return dataclasses.replace(
+        found,
+        sigma=sigma,
+        autocorrelation=autocorrelation,
+        deviations=Series(run.years[estimated] - lag, logs) if enough else None,
+        expected=Series(run.years, curve.recruits(spawners)),
+    )
