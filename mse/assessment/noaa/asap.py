@@ -156,7 +156,9 @@ class _Reader:
         cv = self.controls["recruit.cv"].numbers(self.shape[0])
         recruitment = mean_recruitment(run, curve, cv >= min(_PINNED, cv.max()), is_mean=False)
         estimates = asap_files.estimates(file, run, encoding) if file else None
-        draws = None
+        draws, errors_of_spawning = None, None
+        if estimates:
+            errors_of_spawning = estimates.errors[estimates.rows("SSB")] / run.spawning
         if file:
             later = self.controls["mcmc"]["mcmc.nyear.opt"].numbers(1)[0] == 1
             draws = asap_files.draws(file, run, later, encoding)
@@ -174,7 +176,7 @@ class _Reader:
             name=name,
             unit=unit,
             biomass_unit="units of spawning output" if in_numbers else None,
-            spawning_error=estimates and estimates.errors[estimates.rows("SSB")] / run.spawning,
+            spawning_error=errors_of_spawning,
             fbar_ages=ages,
             F=F,
             stock_recruit=recruitment,

@@ -97,10 +97,8 @@ def recent(fleets: Mapping[str, Fleet]) -> dict[str, Fleet]:
 
 
 def check_totals(run: Run, tables: Tables) -> None:
-    fleets = run.past.fleets.values()
-    for kind, parts in zip(
-        _KINDS, ([x.landings for x in fleets], [x.discards for x in fleets]), strict=True
-    ):
+    for kind, what in _KINDS.items():
+        parts = [x.landings if kind == "L" else x.discards for x in run.past.fleets.values()]
         ours = sum((x.reported for x in parts if x and x.reported is not None), 0 * run.spawning)
         for name in list(matching(tables.rdat["t.series"], rf"total\.{kind}\.(klb|mt)"))[:1]:
-            run.agree(_KINDS[kind], ours, tables.series(name))
+            run.agree(what, ours, tables.series(name))

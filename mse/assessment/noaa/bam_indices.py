@@ -30,7 +30,7 @@ def _by_year(run: Run, item: RObject) -> Floats | None:
     if values.shape[1:] != run.ages.shape:
         return None
     first = int(labels[0]) if labels and labels[0].isdecimal() else run.years[0]
-    return values[(run.years - first).clip(0, len(values) - 1)]
+    return np.take(values, run.years - first, axis=0, mode="clip")
 
 
 def _selectivities(run: Run, tables: Tables, name: str) -> Iterator[tuple[Floats, str | None]]:

@@ -189,7 +189,7 @@ class _Reader:
             theirs = self.table(report["pred_NAA"])[1:, 0]
             run.agree("expected recruits", np.exp(a - b)[1:] * expected, theirs, first=1)
             curve = Curve(form, float(np.exp(a.mean())), float(np.exp(b.mean())))
-            is_mean = _first(data["bias_correct_pe"]) == 1 and np.ptp(a) + np.ptp(b) < 1e-9
+            is_mean = _first(data["bias_correct_pe"]) == 1 and np.allclose([a, b], [a[:1], b[:1]])
         recruitment = mean_recruitment(run, curve, counted, is_mean=is_mean)
         estimates = self.estimates()
         covariance = self.covariance(estimates, curve, counted) if estimates else None
