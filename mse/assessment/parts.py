@@ -225,6 +225,6 @@ class Reported:
     recruits: Series | None = None
     """Forecast included. None is the first age of the assessment's `numbers`."""
     references: Mapping[str, float] = field(default_factory=dict)
-    """Any of msy, b_msy, f_msy, spr_msy and unfished."""
+    """Any of msy, b_msy, f_msy, spr_msy and unfished, and virgin if that is not the curve's S0."""
     F: Series | None = None
     """On the assessment's own basis."""

@@ -41,7 +41,7 @@ def proved(best: Past) -> Proof:
 
 def own_points(assessment: Assessment) -> dict[str, float]:
     theirs, curve = assessment.reported.references, assessment.stock_recruit
-    found = {"K": curve.S0} if curve and assessment.best_fit else {}
+    found = {"K": theirs.get("virgin", curve.S0)} if curve and assessment.best_fit else {}
     # Without its F by year, there is no telling that its F_MSY is on the same basis.
     names = ["b_msy", "msy", *["f_msy"] * bool(assessment.reported.F)]
     return found | {name: float(theirs[name]) for name in names if name in theirs}

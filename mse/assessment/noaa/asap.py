@@ -182,7 +182,7 @@ class _Reader:
             stock_recruit=recruitment,
             benchmark_recruitment=curve.standard(per_recruit),
             proxy=proxy,
-            references=references,
+            references=references | {"virgin": R0 * per_recruit},
             covariance=covariance,
             draws=draws,
         )

@@ -121,6 +121,11 @@ class _Reader:
             sigma=self.tables.value("R.sigma.par"),
             autocorrelation=self.tables.value("R.autocorr") or None,
         )
+        if correction != 1:
+            self.run.left_out.append(
+                f"Its SSB0 lacks the bias correction of {correction:.2f} that its recruits have. "
+                "The unfished stock here has it."
+            )
         if found is None or not estimated.any():
             return found
         return dataclasses.replace(found, assumed_after=int(self.run.years[estimated][-1]))
@@ -188,6 +193,8 @@ class _Reader:
         benchmark = self.benchmark
         if not all(x.landings.weight.any() for x in benchmark.fleets.values()):
             references.pop("msy", None)
+        if virgin := tables.value("SSB0"):
+            references["virgin"] = virgin
         landings, spawning = (tables.text(f"units.{x}") for x in ("landings", "ssb"))
         return run.assessment(
             program="BAM",

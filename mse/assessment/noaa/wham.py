@@ -194,6 +194,8 @@ class _Reader:
         estimates = self.estimates()
         covariance = self.covariance(estimates, curve, counted) if estimates else None
         references, level, benchmark = self.references(curve)
+        if own := curve.standard(run.future.unfished_per_recruit):
+            references["virgin"] = own.S0
         self.remark(covariance)
         version = " ".join(self.fit["wham_version"].texts()).split(" ")[0]
         percent = _first(data["percentSPR"], 40)
