@@ -1,7 +1,6 @@
 """Reads posterior draws from a table or an ArviZ file."""
 
-import csv
-import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +11,11 @@ import numpy as np
 
 from mse.arrays import Floats
 from mse.errors import InputError
-from mse.io.cells import from_text, is_missing, readings
-from mse.io.text import decode
+from mse.io.limits import Limits, limit
+from mse.io.matrix import read_matrix
+from mse.io.text import check_encoding, start
+
+LIMITS = Limits(bytes=600_000_000, rows=2_000_000, columns=100_000, cells=100_000_000)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,19 +30,19 @@ class DrawTable:
         return f"<{len(next(iter(self.columns.values())))} draws of {len(self.columns)} quantities>"
 
 
-def read_draws(source: Any) -> DrawTable:
+def read_draws(source: Any, encoding: str | None = None) -> DrawTable:
     import pandas as pd
-    import xarray as xr
 
+    check_encoding(encoding)
     if isinstance(source, DrawTable):
         return source
     if isinstance(source, str | Path):
-        return _file(Path(source))
-    if isinstance(source, xr.DataTree | xr.Dataset) or hasattr(source, "posterior"):
-        return _labelled(source)
+        return _file(Path(source).expanduser(), encoding)
     if isinstance(source, pd.DataFrame):
-        values = source.map(_number).to_numpy(np.float64).T.copy()
+        values = np.array([pd.to_numeric(x, errors="coerce") for _, x in source.items()], float)
         return _table([str(name).strip() for name in source.columns], values)
+    if hasattr(source, "data_vars") or hasattr(source, "posterior"):
+        return _labelled(source)
     if isinstance(source, Mapping):
         return _arrays(source)
     raise InputError(
@@ -48,72 +50,19 @@ def read_draws(source: Any) -> DrawTable:
     )
 
 
-def _file(path: Path) -> DrawTable:
-    import xarray as xr
-
+def _file(path: Path, encoding: str | None) -> DrawTable:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file of draws.")
-    with path.open("rb") as file:
-        netcdf = file.read(4) == b"\x89HDF"
+    table = None if start(path, 6) == "HDF\n" else read_matrix(path, LIMITS, encoding)
     try:
-        if not netcdf:
-            return _text_table(path)
+        if table:
+            return _table(*table)
+        import xarray as xr
+
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             return _labelled(tree)
-    except (InputError, OSError, csv.Error) as error:
+    except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _text_table(path: Path) -> DrawTable:
-    """Lines that start with # are comments, as in Stan's output."""
-    text = decode(str(path), path.read_bytes(), None)
-    lines = [x for x in text.splitlines() if x.strip(' \t,;"') and not x.startswith("#")]
-    lines = lines[1:] if lines and lines[0].lower().startswith("sep=") else lines  # for Excel
-    if len(lines) < 2 or "\0" in text:
-        raise InputError("This is not a table of draws. Save it as CSV, with a row of names.")
-    separator = next((mark for mark in "\t;," if mark in lines[1]), " ")
-    lines = [line.strip() for line in lines] if separator == " " else lines
-    names, *rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    if all(len(row) == len(names) + 1 and row[0] == str(i) for i, row in enumerate(rows, 1)):
-        names.insert(0, "")  # R numbers its rows, and gives that column no name
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(names):
-            raise InputError(
-                f"There are {len(names)} names, but draw {number} has {len(row)} values."
-            )
-    if not any(readings(cell.strip()) for cell in rows[0]):
-        raise InputError("Draw 1 has no numbers. Keep one row of names, with no title or units.")
-    mark = _decimal_mark([cell.strip() for row in rows for cell in row])
-    columns = [[_written(cell.strip(), mark) for cell in x] for x in zip(*rows, strict=True)]
-    return _table([from_text(name.strip()) for name in names], np.array(columns))
-
-
-def _decimal_mark(cells: list[str]) -> str:
-    """The one mark under which the cells are numbers. 150,000 alone could be either."""
-    doubtful = [cell for cell in cells if "," in cell and readings(cell)]
-    if not doubtful:
-        return "."
-    marks = {next(iter(found)) for cell in cells if len(found := readings(cell)) == 1}
-    if len(marks) == 1:
-        return marks.pop()
-    raise InputError(
-        f"The comma in {doubtful[0]!r} could mark decimals or thousands. Save the draws with "
-        "decimal points and no thousands separators."
-    )
-
-
-def _written(cell: str, mark: str) -> float:
-    value = _number(cell) if mark == "." else math.nan
-    if math.isnan(value):
-        value = readings(cell).get(mark, math.nan)
-    return math.nan if is_missing(value) else value
-
-
-def _number(cell: Any) -> float:
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        return np.nan
 
 
 def _labelled(data: Any) -> DrawTable:
@@ -125,6 +74,8 @@ def _labelled(data: Any) -> DrawTable:
         data = data.posterior
     if not {"chain", "draw"} <= set(getattr(data, "dims", ())):
         raise InputError("The draws need a posterior group with dimensions chain and draw.")
+    size = sum(x.size for x in data.data_vars.values() if x.ndim <= 3)
+    limit("The posterior", size, LIMITS.cells, "values")
     columns: dict[str, Floats] = {}
     for name, variable in data.data_vars.items():
         if {"chain", "draw"} <= set(variable.dims) and variable.ndim <= 3:
@@ -137,7 +88,7 @@ def _labelled(data: Any) -> DrawTable:
 
 
 def _table(names: list[str], values: Floats) -> DrawTable:
-    for name in {name for name in names if name and names.count(name) > 1}:
+    for name in [name for name, count in Counter(names).items() if name and count > 1][:1]:
         raise InputError(f"The draws have two columns named {name!r}. Rename one.")
     columns = {name: column for name, column in zip(names, values, strict=True) if name}
     chain = columns.get("chain", columns.get(".chain", np.zeros(values.shape[-1])))

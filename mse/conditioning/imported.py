@@ -31,16 +31,18 @@ class Imported(Method):
     Every parameter that has a prior, or is `Drawn()`, needs a column. `names` maps our names to
     the columns' where they differ; {"numbers": "N"} maps all of `numbers[0]`, `numbers[1]`, ...
     A draw that cannot supply the recorded catches is an error, unless `drop_impossible` is set.
+    `encoding` is that of a text file whose names look wrong, such as "cp1250".
     """
 
     draws: Any
     _: KW_ONLY
     names: Mapping[str, str] = field(default_factory=dict)
     drop_impossible: bool = False
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         # Read now: workers may not see the file, and results depend on its content alone.
-        object.__setattr__(self, "draws", read_draws(self.draws))
+        object.__setattr__(self, "draws", read_draws(self.draws, self.encoding))
         checks.instance("Imported names", self.names, Mapping, "a dict of our name: column")
         checks.instance("drop_impossible", self.drop_impossible, bool, "True or False")
 

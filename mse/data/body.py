@@ -40,6 +40,9 @@ def data_rows(
     for position, row in enumerate(body):
         first = next((cells.shown(cell) for cell in row.cells if cell != ""), "")
         label = cells.shown(row.at(times[0]))
+        if grid.has_samples and re.fullmatch(r"-\d{4}", label):  # unused by Stock Synthesis
+            passed.append(row.number)
+            continue
         if dated[position] and not (times[0] == 0 and first.startswith("#")):
             rows.append(row)
             continue
@@ -134,23 +137,37 @@ def _above_block(
 _NAME_ALL = f"name the columns with {say('catch', 'NAME')} and {say('index', 'NAME')}"
 
 
-def require_headings(grid: Grid, names: list[str], rows: list[Row], options: Options) -> None:
+def require_headings(
+    grid: Grid, names: list[str], rows: list[Row], options: Options, notes: list[Note]
+) -> None:
     """A row that is longer than the headings may have a number split in two, and all after it
-    out of place. Naming the columns gets past only where that cannot be."""
+    out of place. Then the last column's value is the first cell too many, so words are a note."""
+    ends_in_numbers = all(
+        cells.is_numeral(x) or cells.is_missing(x) for x in (row.at(len(names) - 1) for row in rows)
+    )
+    noted = []
     for row in rows:
         extra = [c for c in row.cells[len(names) :] if not cells.is_missing(c)]
         if not (extra := [c for c in extra if not str(c).startswith("#")]):
             continue
+        noted.append(str(row.number))
+        last, first = row.at(len(names) - 1), row.at(len(names))
+        is_pushed = cells.is_numeral(first) or ("" not in (last, first) and not ends_in_numbers)
         may_be_split = grid.separator in (",", " ") and any(
             re.fullmatch(r"\d{1,3}", str(a)) and re.fullmatch(r"\d+(\.\d*)?", str(b))
-            for a, b in pairwise(row.cells)
+            for a, b in pairwise(row.cells[: len(names) + 1])
             if "." not in str(b) or str(b).index(".") == 3
         )
-        if may_be_split or not options.names_all:
+        # Numbers with no heading may be a series that the user meant to give.
+        is_series = any(map(cells.is_numeral, extra)) and not options.names_all
+        if is_series or (may_be_split and is_pushed):
             raise InputError(
                 f"{grid.source}, row {row.number}: {quoted(extra[0])} has no heading. Give its "
                 "column one, or if a separator has split a number such as 12,000, remove it."
             )
+    if noted:
+        text = f"left out: the notes beside the table, in row {', '.join(noted[:10])}"
+        notes.append(Note(grid.source, "", text))
 
 
 def _second_table(grid: Grid, row: Row) -> InputError:

@@ -27,6 +27,8 @@ class Doubt(NamedTuple):
     why: str
     remedy: str = ""
     """What to do if the guess is wrong, where that is not to change the option."""
+    may_count: bool = False
+    """Whether, though left out, it may well be a catch or an index: nothing shows that it is not."""
 
 
 @dataclass(eq=False)
@@ -173,13 +175,13 @@ class Column:
     def leave_out(self, reason: str) -> None:
         self.kind, self.reason, self.doubt = "other", reason, None
 
-    def guess(self, option: str, why: str) -> None:
-        self.doubt = Doubt(option, why)
+    def guess(self, option: str, why: str, may_count: bool = False) -> None:
+        self.doubt = Doubt(option, why, may_count=may_count)
 
-    def set_aside(self, option: str, why: str) -> None:
+    def set_aside(self, option: str, why: str, may_count: bool = False) -> None:
         """Leave it out, on a guess."""
         self.leave_out(why)
-        self.guess(option, why)
+        self.guess(option, why, may_count)
 
 
 def find_columns(table: Table, options: Options, notes: list[Note]) -> list[Column]:
@@ -275,7 +277,8 @@ def _wide(table: Table, options: Options, notes: list[Note]) -> list[Column]:
         if position in table.times:
             continue
         if not heading:
-            if position > table.times[0] and table.has_numbers(position):
+            has_numbers = any(cells.is_numeral(row.at(position)) for row in table.rows)
+            if position > table.times[0] and has_numbers:
                 what = f"{'column' if table.grid.line == 'row' else 'series'} {position + 1}"
                 if not options.names_all:
                     row = next(r for r in table.rows if not cells.is_missing(r.at(position)))

@@ -1,10 +1,11 @@
-"""Tell the user which roles were guessed, and which options settle them."""
+"""Stop at a guessed role that could change the result, and name the options that settle it."""
 
 from typing import Any
 
 from mse.data.columns import Column
 from mse.data.headings import key
 from mse.data.options import Note, say
+from mse.errors import InputError
 
 _READ = {
     "catch": "counted in the catch",
@@ -26,7 +27,7 @@ def settled(columns: list[Column]) -> dict[str, Any]:
 
 
 def warnings(columns: list[Column]) -> list[Note]:
-    """One for the columns of a table that share a role and a doubt."""
+    """Of the columns that are left out for a reason. Any other guess is an error."""
     groups: dict[tuple[Any, ...], list[Column]] = {}
     for column in columns:
         if column.doubt:
@@ -36,24 +37,41 @@ def warnings(columns: list[Column]) -> list[Note]:
     # `ignore` would take a namesake in another table with it.
     used = {*map(key, roles["catch"] + roles["index"])}
     roles["ignore"] = [name for name in dict.fromkeys(unused) if key(name) not in used]
+    unsettled = [group for group in groups.values() if _could_count(group[0])]
+    if unsettled:
+        raise _refusal(unsettled, roles)
     return [_warning(group, roles) for group in groups.values()]
+
+
+def _could_count(column: Column) -> bool:
+    return column.kind != "other" or bool(column.doubt and column.doubt.may_count)
+
+
+def _refusal(groups: list[list[Column]], roles: dict[str, Any]) -> InputError:
+    said, options = [], {}
+    for first, *rest in groups:
+        assert first.doubt
+        listed = ", ".join(repr(column.label) for column in (first, *rest))
+        said.append(f"In {first.source}, {listed} would be {_READ[first.kind]}: {first.doubt.why}.")
+        options[first.doubt.option] = None
+    # An empty list cannot be written on the command line.
+    options = {x if roles[x] else "ignore": None for x in options}
+    confirm = " and ".join(say(option, roles[option]) for option in options)
+    return InputError(
+        f"{' '.join(said)} That is a guess, and could change the result. If it is right, give "
+        f"{confirm}. If not, list every catch with {say('catch', 'NAME')} and every index with "
+        f"{say('index', 'NAME')}, or leave a column out with {say('ignore', 'NAME')}."
+    )
 
 
 def _warning(group: list[Column], roles: dict[str, Any]) -> Note:
     first, names = group[0], list(dict.fromkeys(c.label for c in group))
     assert first.doubt
-    option, why, remedy = first.doubt
-    if first.kind != "other":
-        confirm = say(option, roles[option])
-        remedy = remedy or f"list only the right columns, or give {say('ignore', 'NAME')}"
-    else:
-        # One guess can rest on another, so they are confirmed together.
-        by = option if option and (roles[option] or names[0] not in roles["ignore"]) else "ignore"
-        confirm = say(by, roles[by])
-        remedy = remedy or f"give {say(option, [*roles[option], *names])}"
+    option, why, remedy, _ = first.doubt
+    # One guess can rest on another, so they are confirmed together.
+    by = option if option and (roles[option] or names[0] not in roles["ignore"]) else "ignore"
+    remedy = remedy or f"give {say(option, [*roles[option], *names])}"
     listed = ", ".join(map(repr, names)) + (" are each" if names[1:] else " is")
-    text = (
-        f"{listed} {_READ[first.kind]}, which is a guess: {why}. "
-        f"If that is right, give {confirm}. If not, {remedy}."
+    return first.table.grid.warning(
+        f"{listed} left out: {why}. If that is right, give {say(by, roles[by])}. If not, {remedy}."
     )
-    return first.table.grid.warning(text)

@@ -45,7 +45,8 @@ def by_words(columns: list[Column]) -> None:
         elif sign == "unsure":
             column.set_aside("index", "by its heading it may not measure abundance")
         elif sign == "unlanded":
-            column.set_aside("catch", "by its heading it may or may not be part of the catch")
+            why = "by its heading it may or may not be part of the catch"
+            column.set_aside("catch", why, vocabulary.is_unlanded(column.name))
         elif sign == "catch" and not column.kind:
             column.kind = "catch"
         elif sign == "index" and not column.reason:
@@ -55,7 +56,8 @@ def by_words(columns: list[Column]) -> None:
     kept = [c for c in named if c.kind == "catch"]
     for column in [c for c in _open(columns, "catch") if kept and c not in named]:
         if not all(vocabulary.is_fleet(c.name) for c in (column, *kept)):
-            column.set_aside("catch", f"it may count the same fish as {kept[0].name!r}")
+            why = f"it may count the same fish as {kept[0].name!r}"
+            column.set_aside("catch", why, may_count=True)
     if named and not any(c.kind == "catch" for c in columns):
         named[0].kind, named[0].reason, named[0].doubt = "catch", "", None
         named[0].guess("catch", "the heading may mean something else, but no other names a catch")
@@ -86,7 +88,7 @@ def by_file_name(table: Table, columns: list[Column]) -> None:
     for column in _open(columns, "other"):
         found = words(column.name)
         if found & {"vessel", "vessels"} and found & _SECTORS and column.reason != "as asked":
-            column.set_aside("catch", "it may count vessels, or be their catch")
+            column.set_aside("catch", "it may count vessels, or be their catch", may_count=True)
         elif column.sign == "other" and column.reason == NEITHER:  # a lost fleet must not be silent
             column.guess("catch", "by its heading it is no fleet")
 
@@ -166,7 +168,8 @@ def subtotals(columns: list[Column], *kinds: str) -> None:
             for part in parts:
                 part.summed = True
             if not (exact and plain and about == "catch"):
-                total.guess(about, total.reason + ("" if exact else " in most years"))
+                why = total.reason + ("" if exact else " in most years")
+                total.guess(about, why, may_count=not exact)
 
 
 def fleets(columns: list[Column]) -> None:
@@ -198,7 +201,7 @@ def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> No
             column.passed_over = True
     unknown = _open(columns, "")
     for effort, rate in permutations(unknown if len(unknown) < 8 else [], 2):
-        whole = [all(x == int(x) for x in c.numbers.values()) for c in (effort, rate)]
+        whole = [_is_whole(effort), _is_whole(rate)]
         if whole == [True, False] and any(patterns.is_product(c, effort, rate) for c in catches):
             effort.set_aside("index", f"it is the catch divided by {rate.name!r}, as effort is")
 
@@ -206,7 +209,9 @@ def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> No
     unsure = [c for c in _open(columns, "", "index") if not c.kind or _is_vague(c)]
     for column, index in product(unsure, [c for c in named if c not in unsure][:30]):
         if any(patterns.is_product(catch, column, index) for catch in catches[:30]):
-            column.set_aside("index", f"it is the catch divided by {index.name!r}")
+            # Effort is counted in whole numbers, so the two may be the other way round.
+            is_swapped = _is_whole(index) and not _is_whole(column)
+            column.set_aside("index", f"it is the catch divided by {index.name!r}", is_swapped)
     in_index_file = vocabulary.subject(table.grid.name) == "index" and not catches
     # In a file of indices, `US_survey` is one of several, but `cpue` is the only one.
     rivals = [c for c in named if not in_index_file or words(c.name) <= _PLAIN_INDEX]
@@ -215,13 +220,20 @@ def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> No
         if column in with_errors and column.sign != "aside":
             column.kind = "index"
         elif rivals and column.sign != "likely":
-            column.set_aside("index", f"{_SILENT}, and {rivals[0].name!r} is named as an index")
+            why = f"{_SILENT}, and {rivals[0].name!r} is named as an index"
+            column.set_aside("index", why, may_count=column.sign not in ("aside", "code"))
         elif column.sign == "code" and not in_index_file:
             column.set_aside("index", "by its heading it may not measure abundance")
         else:
             column.kind = "index"
             is_label = vocabulary.is_fleet(column.name) or re.search(r"\d|[A-Z]{2}", column.name)
-            if not in_index_file or not (is_label or len(unknown) + len(named) == 1):
+            is_label = is_label or all(map(vocabulary.is_qualifier, words(column.name)))
+            is_only = not named and all(c is column or c.sign == "code" for c in unknown)
+            if column.sign == "likely":
+                # An assessment's own biomass would count the other indices twice.
+                if not is_only and vocabulary.is_estimate(column.name):
+                    column.guess("index", "it may be an assessment's estimate, and no observation")
+            elif not in_index_file or not (is_label or is_only):
                 column.guess("index", _SILENT)
     subtotals(columns, "index")
     _repeats(_open(columns, "index"))
@@ -229,6 +241,10 @@ def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> No
 
 
 _PLAIN_INDEX = headings.INDEX | vocabulary.INDEX | {"standardized", "standardised", "std", "de"}
+
+
+def _is_whole(column: Column) -> bool:
+    return all(x == int(x) for x in column.numbers.values())
 
 
 def _no_index(column: Column, catches: list[Column]) -> str:

@@ -31,6 +31,10 @@ class Grid:
     """What its rows were on the page: "column", if it has been turned."""
     is_of_stock: bool = False
     """Whether its rows are already those of the stock asked for."""
+    has_samples: bool = False
+    """Whether its rows are samples, which are chosen by their labels later."""
+    is_raised: bool = False
+    """Whether its counts are raised to the catch, so that the fleets' can be added up."""
 
     def warning(self, text: str) -> Note:
         """Results keep the warning and get passed around, so it leaves out the file's folder."""

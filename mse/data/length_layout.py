@@ -18,14 +18,20 @@ _LENGTH = {"length", "lengths", "len", "lngt", "lngtclass", "lenclass", "lencls"
 _LENGTH |= {"l", "tl", "fl", "sl", "cl", "lt", "lf", "bin", "bins", "class", "mid", "mids"}
 _LENGTH |= {"talla", "tallas", "longitud", "comprimento", "tamanho", "classe", "clase", "marca"}
 _LENGTH |= {"longueur", "taille", "tailles", "lengte", "lange", "midpoint", "midlength", "cm", "mm"}
+_LENGTH |= {"lengde", "lengd"}
+_JOINED = re.compile(
+    r"(total|fork|standard|fish|carapace)?(length|len|lngt|lengde|size)"
+    r"(class|cls|group|grp|gruppe|bin|cm|mm)?"
+)
 COUNT = {"n", "no", "num", "number", "numbers", "count", "counts", "freq", "frequency", "canum"}
 COUNT |= {"proportion", "prop", "percent", "%", "value", "fish", "individuals", "nb", "nombre"}
 COUNT |= {"numero", "frecuencia", "frequencia", "frequence", "effectif", "effectifs", "individuos"}
+COUNT |= {"antall", "numbercaught"}
 _NOT_LENGTH = COUNT - {"fish"} | {"sample", "mesh", "vessel", "unit", "units", "code", "type"}
 _NOT_LENGTH |= {"age", "year", "width", "effective"}
 _MIDDLE = {"mid", "mids", "lmids", "midpoint", "midlength", "mean", "centre", "center", "marca"}
 _LOWER = {"lower", "from", "below", "inferior", "inferieure"}
-_UNITS = ("mm", "cm")
+MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _CLASS = re.compile(
@@ -64,11 +70,12 @@ def is_length(cell: Cell) -> bool:
     if not isinstance(cell, str) or len(cell) > 60 or class_of(cell):
         return False
     found = headings.words(cell)
-    return bool(found & _LENGTH or cell.lower() in _LENGTH) and not found & _NOT_LENGTH
+    is_named = found & _LENGTH or cell.lower() in _LENGTH or any(map(_JOINED.fullmatch, found))
+    return bool(is_named) and not found & _NOT_LENGTH
 
 
 def unit_in(text: str) -> str:
-    return next((unit for unit in _UNITS if unit in headings.words(text)), "")
+    return next((unit for unit in MILLIMETRES if unit in headings.words(text)), "")
 
 
 def labelling_in(heading: str) -> str:
@@ -92,12 +99,21 @@ def find_headings(rows: Sequence[Row]) -> int | None:
         if (named and not is_record) or (dated and (len(filled) > width or width == 1)):
             found, width = position, len(filled)
         elif numbers and (found is not None or len(numbers) > len(filled) / 2):
-            return found
+            return _unknown_headings(rows, position) if found is None else found
     return found
 
 
+def _unknown_headings(rows: Sequence[Row], first: int) -> int | None:
+    """Words over each of the columns are headings, and must not be passed over as a title."""
+    above, width = rows[first - 1].cells if first else [], len(rows[first].cells)
+    named = [x for x in above if not re.fullmatch(r"(v|x|y|year|col\w*)?[ _.]*\d*", str(x), re.I)]
+    return first - 1 if len(named) > 1 and len(above) == width else None
+
+
 def _is_unit_or_blank(cell: Cell) -> bool:
-    return headings.is_unit(cell) or cells.is_missing(cell) or str(cell).strip("()[]") in _UNITS
+    return (
+        headings.is_unit(cell) or cells.is_missing(cell) or str(cell).strip("()[]") in MILLIMETRES
+    )
 
 
 def _names_years(cell: Cell) -> bool:

@@ -2,25 +2,29 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
 
+import numpy as np
+
+from mse.arrays import Floats, Ints
 from mse.data import headings, length_layout
 from mse.data.headings import key
 from mse.data.layout import Grid
-from mse.data.length_layout import class_of, is_length, unit_in, year_in
+from mse.data.length_layout import MILLIMETRES, class_of, is_length, unit_in, year_in
 from mse.data.options import Options
+from mse.data.samples import EFFECTIVE, NSAMP, Sample, split_sex
 from mse.data.tables import Table
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell, quoted
-from mse.io.rows import Row
+from mse.io.rows import Row, Rows
 
-_SIZE = r"ess|n ?eff|eff ?n|effective (n|sample size)"
-_SUMMARY = r"totals?|sum|n|nsamp|sample ?size|(n|number|fish) measured"
+_SUMMARY = r"totals?|sum|n|sample ?size|(n|number|fish) measured"
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|#+$)")  # and not a spreadsheet's #DIV/0! or ####
 _FOOTER = re.compile(r"[*†‡]|(grand )?(totals?|sum|mean|average|n|notes?|sources?)\b", re.I)
+_TOTAL = re.compile(rf"(?:{_FOOTER.pattern}):*", re.I)
 _PARTS = headings.CATCH | {"discard", "discards", "male", "males", "female", "females", "unsexed"}
 _DAY = re.compile(
     r"(?:(?:\d\d?[-/.]\d\d?[-/.]|\d\d?(?: de |[-/. ])?[^\W\d]{3,10}\.?(?: de |[-/. ])?"
@@ -29,103 +33,97 @@ _DAY = re.compile(
 _DATES = ("date", "fecha", "data")
 
 
-class Record(NamedTuple):
-    year: int
-    low: float
-    high: float
-    """NaN unless the class is written as a range."""
-    fish: float
-    unit: str
-    is_under: bool = False
-
-
-@dataclass
+@dataclass(frozen=True)
 class Records:
-    """What a table holds, and what its headings say about it."""
+    """What a table holds, a class and year at a time, and what its headings say about it."""
 
-    records: list[Record] = field(default_factory=list)
+    years: Ints
+    lows: Floats
+    highs: Floats
+    """NaN unless the class is written as a range."""
+    units: Floats
+    """In millimetres, and 0 where none is written."""
+    is_under: Floats
+    """1 for a class such as `<10`."""
+    fish: Floats
     sizes: dict[int, float] = field(default_factory=dict)
     """Effective sample sizes by year."""
-    heading: str = ""
+    labelling: str = ""
     is_raw: bool = False
     """One record a fish."""
-    remarks: list[str] = field(default_factory=list)
 
 
 def read_records(
-    grid: Grid, options: Options, where: Mapping[str, object], year: int | None
-) -> Records:
-    return _Reader(grid, options, where, year).read()
+    grid: Grid,
+    options: Options,
+    where: Mapping[str, object],
+    year: int | None,
+    sample_size: float | str | None,
+) -> tuple[Records, list[str]]:
+    """The records, and remarks on how they were read."""
+    reader = _Reader(grid, options, where, year, sample_size)
+    return reader.records(), reader.remarks
 
 
-class _Reader:
+def _records(years: Ints, classes: Floats, fish: Floats, **rest: Any) -> Records:
+    """From arrays that broadcast together. The last axis of `classes` is as from `_class`."""
+    parts = np.broadcast_arrays(years, *np.moveaxis(classes, -1, 0), np.nan_to_num(fish))
+    kept = ~np.isnan(parts[1])
+    return Records(*(part[kept] for part in parts), **rest)
+
+
+def _data_rows(body: Rows) -> Rows:
+    """Without titles, comments and totals."""
+    has_data = body.any(lambda cell: class_of(cell) or _year_of_day(cell))
+    first = body.first_where(lambda cell: not cells.is_missing(cell))
+    for at in np.unique(first[has_data]).tolist():
+        is_first = has_data & (first == at)
+        has_data[is_first] = ~body.column(at)[is_first].map(_is_remark)
+    if len(body) and has_data[-1]:
+        filled = [cells.shown(cell) for cell in body[-1].cells if not cells.is_missing(cell)]
+        is_new = body[: len(body) - 1].column(int(first[-1])).values.count(filled[0]) == 0
+        has_data[-1] = not (filled[1:] and _FOOTER.match(filled[0]) and is_new)
+    return body[has_data]
+
+
+def _is_remark(cell: Cell) -> bool:
+    text = cells.shown(cell)
+    return bool(_TOTAL.fullmatch(text) or _COMMENT.match(text))
+
+
+def _names(top: list[Cell], rows: Rows) -> list[str]:
+    names = [headings.tidy(cell).lstrip("#_ ") for cell in top]
+    is_longer = names and np.all(rows.widths == len(names) + 1)
+    if is_longer and "" not in rows.column(len(names)).values:
+        names.insert(0, "")  # R leaves out the heading of the row names.
+    if names and re.fullmatch(r"x|\.\.\.1|unnamed: 0", names[0], re.I):
+        names[0] = ""
+    return names + [""] * (len(rows.columns) - len(names))
+
+
+class _Reader(Sample):
     def __init__(
-        self, grid: Grid, options: Options, where: Mapping[str, object], year: int | None
+        self,
+        grid: Grid,
+        options: Options,
+        where: Mapping[str, object],
+        year: int | None,
+        sample_size: float | str | None,
     ) -> None:
-        self.source, self.year, self.found = grid.source, year, Records()
-        top = length_layout.find_headings(grid.rows)
-        body = list(grid.rows[0 if top is None else top + 1 :])
-        self.title = " ".join(cells.shown(c) for row in grid.rows[: top or 0] for c in row.cells)
-        rows = self._data_rows(body)
-        if not rows:
-            raise InputError(f"{self.source} has no rows of numbers. Save the lengths again.")
-        self.is_headed = top is not None
-        names = self._names([] if top is None else grid.rows[top].cells, rows)
-        self.table = Table(grid, names, [""] * len(names), [], rows, options.decimal)
-        self.free = dict(enumerate(names))
-        for at, name in enumerate(names):
-            if not name and all(cells.is_missing(row.at(at)) for row in rows):
-                del self.free[at]
-        for name in options.ignore:
-            del self.free[self._position(name)]
-        self.rows = rows
-        for name, wanted in where.items():
-            self._keep(self._position(name), wanted)
+        every = Rows.of(grid.rows)
+        top = length_layout.find_headings(every)
+        rows = _data_rows(every[0 if top is None else top + 1 :])
+        if not len(rows):
+            raise InputError(f"{grid.source} has no rows of numbers. Save the lengths again.")
+        heading = Row(-2, []) if top is None else every[top]
+        above = every[(every.numbers < rows.numbers[0]) & (every.numbers != heading.number)]
+        self.title = " ".join(cells.shown(cell) for row in above for cell in row.cells)
+        self.year, self.sample_size, self.is_headed = year, sample_size, top is not None
+        names = _names(heading.cells, rows)
+        table = Table(grid, names, [""] * len(names), [], rows, options.decimal)
+        super().__init__(table, options.ignore, where)
 
-    def _data_rows(self, body: list[Row]) -> list[Row]:
-        rows: list[Row] = []
-        for row in body:
-            filled = [cell for cell in row.cells if not cells.is_missing(cell)]
-            first = cells.shown(filled[0]) if filled else "#"
-            is_dated = len(filled) > 1 and _year_of_day(filled[0])
-            if not is_dated and not any(class_of(cell) for cell in filled):
-                self.title += "" if rows else " " + " ".join(map(cells.shown, filled))
-            elif not _FOOTER.fullmatch(first.rstrip(":")) and not _COMMENT.match(first):
-                is_note = len(filled) > 1 and row is body[-1] and _FOOTER.match(first)
-                rows += [] if is_note else [row]
-        return rows
-
-    def _names(self, top: list[Cell], rows: list[Row]) -> list[str]:
-        names = [headings.tidy(cell).lstrip("# ") for cell in top]
-        if names and all(len(row.cells) == len(names) + 1 and row.cells[-1] != "" for row in rows):
-            names.insert(0, "")  # R leaves out the heading of the row names.
-        if names and re.fullmatch(r"x|\.\.\.1|unnamed: 0", names[0], re.I):
-            names[0] = ""
-        return names + [""] * (max(len(row.cells) for row in rows) - len(names))
-
-    def _position(self, name: str) -> int:
-        for at, heading in self.free.items():
-            if key(heading) == key(name):
-                return at
-        raise InputError(f"{self.source}: {unknown('column', name, self.free.values())}")
-
-    def _keep(self, at: int, wanted: object) -> None:
-        seen = {key(cells.shown(row.at(at))): cells.shown(row.at(at)) for row in self.rows}
-        chosen = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
-        for value in chosen:
-            if key(str(value)) not in seen:
-                raise InputError(f"{self.source}: {unknown(self.free[at], value, seen.values())}")
-        keys = {key(str(value)) for value in chosen}
-        self.rows = [row for row in self.rows if key(cells.shown(row.at(at))) in keys]
-        del self.free[at]
-
-    def _take(self, pattern: str) -> int | None:
-        at = next((at for at, x in self.free.items() if re.fullmatch(pattern, key(x))), None)
-        if at is not None:
-            del self.free[at]
-        return at
-
-    def read(self) -> Records:
+    def records(self) -> Records:
         free = self.free
         times = [at for at in free if headings.is_year(free[at])]
         times = times or [at for at in free if headings.is_time(free[at]) and self._dated(at)]
@@ -134,6 +132,7 @@ class _Reader:
         if not times and free.get(first) == "" and self._dated(first) and self.is_headed:
             times = [first]
         lengths = [at for at in free if is_length(free[at])]
+        lengths = [at for at in lengths if "mean" not in headings.words(free[at])] or lengths
         years = {} if times else {at: y for at in free if (y := year_in(free[at])) is not None}
         if free.get(first) == "" and first not in times and self._counts_rows(first):
             is_other = lengths or times or (years and free.get(first + 1) == "")
@@ -149,188 +148,187 @@ class _Reader:
         time = times[0] if times else None
         for at in times:
             del free[at]
+        if time is not None:
+            self.drop_unused(time)
         if years or not self.is_headed:
-            records = self._years_across(years, lengths)
-        elif lengths:
-            records = self._long(time, lengths[0])
-        else:
-            records = self._classes_across(time)
-        self.found.records = list(records)
-        return self.found
+            return self._years_across(years, lengths)
+        return self._long(time, lengths[0]) if lengths else self._classes_across(time)
 
     def _dated(self, at: int) -> bool:
-        return all(self._year_of(row.at(at), calendar=True) for row in self.rows[:20])
+        return all(_year_of_day(x) or year_in(x) for x in self.rows.column(at)[:20].values)
 
     def _counts_rows(self, at: int) -> bool:
-        numbers = [cells.year_of(row.at(at)) for row in self.table.rows]
-        return numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+        column = Rows.of(self.table.rows).column(at)
+        numbers = [cells.shown(cell) for cell in column.values]
+        is_each = len(numbers) == len(column.codes) and numbers[0] in ("0", "1")
+        return is_each and all(x == str(i) for i, x in enumerate(numbers, int(numbers[0])))
 
-    def _year_of(self, cell: Cell, calendar: bool = False) -> int | None:
-        if year := _year_of_day(cell):
-            return year
-        return year_in(cell) if calendar else year_in(cell) or cells.year_of(cell)
+    def _years(self, time: int | None) -> Ints:
+        def year(row: Row, cell: Cell) -> int:
+            if (found := _year_of_day(cell) or year_in(cell) or cells.year_of(cell)) is None:
+                raise self.table.error(row, f"{quoted(cell)} is not a year. Correct it.")
+            return found
 
-    def _row_year(self, row: Row, time: int | None) -> int:
-        if time is None:
-            if self.year is None:
-                for name in [x for x in self.table.names if key(x) in _DATES][:1]:
-                    raise InputError(
-                        f"{self.source}: not every cell of {name!r} is a date with a year of four "
-                        "digits, such as 2020-05-14. Write them so, or add a column 'year'."
-                    )
-                raise InputError(
-                    f"{self.source} has no years. Add a column 'year', or if it is one year's "
-                    "sample, give that year: mse.read_lengths(..., year=2020)."
-                )
-            return self.year
-        if (year := self._year_of(row.at(time))) is None:
-            raise self.table.error(row, f"{quoted(row.at(time))} is not a year. Correct it.")
-        return year
+        if time is not None:
+            return np.asarray(self.read(time, year), np.int64)
+        if self.year is not None:
+            return np.full(len(self.rows), self.year)
+        for name in [x for x in self.table.names if key(x) in _DATES][:1]:
+            raise InputError(
+                f"{self.source}: not every cell of {name!r} is a date with a year of four "
+                "digits, such as 2020-05-14. Write them so, or add a column 'year'."
+            )
+        raise InputError(
+            f"{self.source} has no years. Add a column 'year', or if it is one year's "
+            "sample, give that year: mse.read_lengths(..., year=2020)."
+        )
 
-    def _count(self, row: Row, at: int) -> float:
-        cell = row.at(at)
-        value = self.table.number(row, at, cell.rstrip("% ") if isinstance(cell, str) else cell)
-        if value < 0:
-            raise self.table.error(row, f"the count {value:g} is negative. Correct it.")
-        return 0.0 if math.isnan(value) else value
-
-    def _record(self, row: Row, at: int, cell: Cell, year: int, count: float) -> Record:
+    def _class(self, row: Row, at: int, cell: Cell, unit: str) -> tuple[float, ...]:
+        """Its lower and upper lengths, its unit, and whether it is open below."""
         if (written := class_of(cell)) is None:
             raise self.table.error(row, f"{quoted(cell)} is not a length. Correct it.")
         low, high = (self.table.number(row, at, x) for x in (written.low, written.high))
         if not low >= 0 or high <= low:
             raise self.table.error(row, f"{quoted(cell)} is not a possible length. Correct it.")
-        unit = written.unit or unit_in(self.found.heading) or unit_in(self.title)
-        return Record(year, low, high, count, unit, written.is_under)
+        return low, high, MILLIMETRES.get(written.unit or unit, 0), written.is_under
 
-    def _refuse_rest(self, what: str) -> None:
-        for at, name in self.free.items():
-            if self.table.has_numbers(at):
-                raise InputError(
-                    f"{self.source}: column {at + 1}, {name!r}, is not {what}. Correct its "
-                    "heading, remove it, or leave it out with ignore='NAME'."
-                )
+    def _classes(self, at: int, heading: str = "") -> Floats:
+        """[row, part]: NaN where the cell is missing."""
+        unit = unit_in(heading) or unit_in(self.title)
 
-    def _years_across(self, years: dict[int, int], lengths: list[int]) -> Iterator[Record]:
+        def read(row: Row, cell: Cell) -> tuple[float, ...]:
+            return (math.nan,) * 4 if cells.is_missing(cell) else self._class(row, at, cell, unit)
+
+        known = np.broadcast_arrays(self.plain(at), math.nan, MILLIMETRES.get(unit, 0), 0)
+        found: Floats = self.read(at, read, np.stack(known, axis=1))
+        return found
+
+    def _require_lengths(self, classes: Floats, at: int, counts: Floats) -> None:
+        for row in np.flatnonzero(np.isnan(classes[:, 0]) & (counts > 0).any(axis=1))[:1]:
+            cell = self.rows[int(row)].at(at)
+            raise self.error(row, f"{quoted(cell)} is not a length. Correct it.")
+
+    def _years_across(self, years: dict[int, int], lengths: list[int]) -> Records:
         """A row a class and a column a year, or a column of measured fish for each year."""
         if self.is_headed and self.year is not None:
             raise InputError(f"{self.source} has its own years, so leave out year={self.year}.")
-        self._take(_SUMMARY)
-        others = [at for at in self.free if at not in years and self.table.has_numbers(at)]
-        classes = next(iter(lengths or others), None)
+        if isinstance(self.sample_size, str):
+            raise InputError(f"{self.source} has a column a year, so sample_size must be a number.")
+        self.take(f"{_SUMMARY}|{NSAMP}")
+        others = [at for at in self.free if at not in years and self.has_numbers(at)]
+        at = next(iter(lengths or others), None)
         if not self.is_headed:
-            classes = classes if len(others) > 1 and self._rises(others[0]) else None
+            at = at if len(others) > 1 and self._rises(others[0]) else None
             start = 1 if self.year is None else self.year
-            years = {at: start + i for i, at in enumerate(others[classes is not None :])}
-            self.found.remarks.append(f"it has no headings, so its years count from {start}")
-        elif classes is not None and classes > min(years) and not lengths:
-            classes = None
+            years = {x: start + i for i, x in enumerate(others[at is not None :])}
+            self.remarks.append(f"it has no headings, so its years count from {start}")
+        elif at is not None and at > min(years) and not lengths:
+            at = None
         if len(set(years.values())) < len(years):
             raise InputError(f"{self.source} has two columns for one year. Add them, or keep one.")
-        self.found.is_raw = classes is None
-        self.found.heading = "" if classes is None else self.free.pop(classes)
-        self.free = {at: name for at, name in self.free.items() if at not in years}
-        self._refuse_rest("a year")
-        is_split, seen = self._check_groups(), set()
-        for row in self.rows:
-            if classes is not None:
-                one = self._record(row, classes, row.at(classes), 0, 0.0)
-                if (one.low, one.is_under) in seen and not is_split:
-                    raise self.table.error(row, f"the class {one.low:g} is repeated. Keep one.")
-                seen.add((one.low, one.is_under))
-            for at, year in years.items():
-                if classes is not None:
-                    yield one._replace(year=year, fish=self._count(row, at))
-                elif not cells.is_missing(row.at(at)):
-                    yield self._record(row, at, row.at(at), year, 1.0)
+        heading = "" if at is None else self.free.pop(at)
+        self.free = {x: name for x, name in self.free.items() if x not in years}
+        self.take_labels()
+        self.refuse_rest("a year")
+        across = np.array(list(years.values()))
+        if at is None:
+            fish = np.stack([self._classes(x) for x in years], axis=1)
+            return _records(across, fish, np.ones(1), is_raw=True)
+        classes = self._classes(at, heading)
+        counts = np.column_stack([self.counts(x) for x in years])
+        self._require_lengths(classes, at, counts)
+        if (row := self.repeated(classes[:, 0], classes[:, 3])) is not None:
+            raise self.error(row, f"the class {classes[row, 0]:g} is repeated. Keep one.")
+        labelling = length_layout.labelling_in(heading)
+        return _records(across, classes[:, None], counts, labelling=labelling)
 
     def _rises(self, at: int) -> bool:
-        found = [class_of(row.at(at)) for row in self.rows]
+        column = self.rows.column(at)
+        if len(column.values) < max(len(column.codes), 3):
+            return False
+        found = map(class_of, column.values)
         values = [max(cells.readings(x.low).values(), default=0) if x else -1 for x in found]
-        return len(values) > 2 and values == sorted(set(values))
+        return values == sorted(set(values))
 
-    def _classes_across(self, time: int | None) -> Iterator[Record]:
-        size = self._take(_SIZE)
-        while self._take(_SUMMARY) is not None:
+    def _classes_across(self, time: int | None) -> Records:
+        size = self.take_size(self.sample_size, EFFECTIVE, NSAMP)
+        while self.take(_SUMMARY) is not None:
             pass
-        top = Row(self.rows[0].number - 1, [])
-        columns = [at for at, name in self.free.items() if class_of(name)]
-        classes = {at: self._record(top, at, self.free.pop(at), 0, 0.0) for at in columns}
-        if not classes:
+        top, unit = Row(int(self.rows.numbers[0]) - 1, []), unit_in(self.title)
+        sexed = {at: split_sex(name) for at, name in self.free.items()}
+        sexed = {at: x for at, x in sexed.items() if class_of(x[1])}
+        if not sexed:
             raise InputError(
-                f"{self.source} has no lengths. Head their column 'length', or head a column for "
-                "each class with its length."
+                f"{self.source} has no lengths under {', '.join(self.table.names[:12]):.300}. Head "
+                "their column 'length', or head a column for each class with its length."
             )
-        if len({(one.low, one.is_under) for one in classes.values()}) < len(classes):
-            raise InputError(f"{self.source} has two columns for one length. Keep one.")
-        # Quarters or fleets may split a year's sample.
-        is_split = self._check_groups(self._take("quarter|month|season|trimestre|qtr"))
-        self._refuse_rest("a length class or a sample size")
-        seen = set()
-        for row in self.rows:
-            year = self._row_year(row, time)
-            if year in seen and not is_split:
-                raise self.table.error(row, f"the year {year} is repeated. Keep one row for it.")
-            seen.add(year)
-            if size is not None:
-                self.found.sizes[year] = self.found.sizes.get(year, 0) + self._count(row, size)
-            for at, one in classes.items():
-                yield one._replace(year=year, fish=self._count(row, at))
+        classes = np.array([self._class(top, at, name, unit) for at, (_, name) in sexed.items()])
+        sexes = [sex for sex, _ in sexed.values()]
+        if len(set(zip(sexes, classes[:, 0], classes[:, 3], strict=True))) < len(classes):
+            raise InputError(
+                f"{self.source} has two columns for one length. Keep one, or head females' and "
+                "males' as f20 and m20."
+            )
+        self.free = {at: name for at, name in self.free.items() if at not in sexed}
+        self.take_labels()
+        self.refuse_rest("a length class or a sample size")
+        years = self._years(time)
+        if (row := self.repeated(years)) is not None:
+            raise self.error(row, f"the year {years[row]} is repeated. Keep one row for it.")
+        counts = np.column_stack([self.counts(at) for at in sexed])
+        counts, sizes = self.sized(size, years, self.of_sex(counts, sexes), is_long=False)
+        labelling = "lower" if self.is_synthesis else ""
+        steps = np.diff(edges := np.unique(classes[:, 0]))
+        if self.is_synthesis and len(steps) and np.ptp(steps) > 1e-9:  # it lists every class
+            ends = np.append(edges[1:], edges[-1] + steps[-1])
+            classes[:, 1] = ends[np.searchsorted(edges, classes[:, 0])]
+        return _records(years[:, None], classes, counts, sizes=sizes, labelling=labelling)
 
-    def _long(self, time: int | None, at: int) -> Iterator[Record]:
+    def _long(self, time: int | None, at: int) -> Records:
         """A row for each year and class, or for each fish."""
-        self.found.heading = self.free.pop(at)
-        size, unit = self._take(_SIZE), self._take(r"(length )?units?|unidad|unite")
-        numeric = [c for c in self.free if self.table.has_numbers(c)]
-        counts = [c for c in numeric if _is_count(self.free[c])]
-        if len(counts) > 1:
+        heading = self.free.pop(at)
+        size = self.take_size(self.sample_size, EFFECTIVE, NSAMP)
+        unit = self.take(r"(length )?units?|unidad|unite")
+        columns, years = self._count_columns(), self._years(time)
+        classes = self._classes(at, heading)
+        self.take_labels()
+        if not columns:
+            is_each = len(self.rows) <= len(np.unique(years)) * len(self.rows.column(at).values)
+            if is_each and len(np.unique(years + 1j * self.rows.column(at).codes)) == len(years):
+                self.refuse_rest("known to hold counts, for which the heading is 'count'")
+        counts = np.ones((len(years), 1))
+        if columns:
+            counts = np.nansum([self.counts(x) for x in columns], axis=0)[:, None]
+            self._require_lengths(classes, at, counts)
+        if unit is not None:
+            written = self.read(unit, lambda _, x: MILLIMETRES.get(unit_in(cells.shown(x)), 0))
+            classes[:, 2] = np.where(written > 0, written, classes[:, 2])
+        counts, sizes = self.sized(size, years, counts, is_long=True)
+        labelling = length_layout.labelling_in(heading)
+        return _records(
+            years, classes, counts[:, 0], sizes=sizes, labelling=labelling, is_raw=not columns
+        )
+
+    def _count_columns(self) -> list[int]:
+        """Take those of a long table. There are none if each row is a fish."""
+        named = [at for at, name in self.free.items() if _is_count(name)]
+        found = [at for at in named if self.has_numbers(at)]
+        if len(found) > 1:
             raise InputError(
                 f"{self.source} has several columns of counts: "
-                f"{', '.join(self.free[c] for c in counts)}. Leave all but one out with ignore=."
+                f"{', '.join(self.free[at] for at in found)}. Leave all but one out with ignore=."
             )
-        counts = counts or [c for c in numeric if headings.words(self.free[c]) & _PARTS]
-        for name in [] if counts else filter(_is_count, self.free.values()):
+        parts = (at for at, name in self.free.items() if headings.words(name) & _PARTS)
+        found = found or [at for at in parts if self.has_numbers(at)]
+        for name in [] if found else [self.free[at] for at in named]:
             if headings.words(name) <= length_layout.COUNT:
                 raise InputError(
                     f"{self.source}: {name!r} holds no counts. Fill it in, or if each row is one "
                     f"fish, give ignore={name!r}."
                 )
-        keys = [(self._row_year(row, time), row.at(at)) for row in self.rows]
-        if not counts and numeric and len(set(keys)) == len(keys):
-            self._refuse_rest("known to hold counts, for which the heading is 'count'")
-        if len(counts) > 1:
-            self.found.remarks.append(f"added up: {', '.join(self.free[c] for c in counts)}")
-        self.found.is_raw = not counts
-        self.free = {c: name for c, name in self.free.items() if c not in counts}
-        self._check_groups()
-        for row, (year, cell) in zip(self.rows, keys, strict=True):
-            count = sum(self._count(row, c) for c in counts) if counts else 1.0
-            if cells.is_missing(cell) and not (counts and count):
-                continue
-            record = self._record(row, at, cell, year, count)
-            if unit is not None:
-                record = record._replace(unit=unit_in(cells.shown(row.at(unit))) or record.unit)
-            given = 0 if size is None else self._count(row, size)
-            if given and self.found.sizes.setdefault(year, given) != given:
-                raise self.table.error(row, f"{year} has two sample sizes. Give it one.")
-            yield record
-
-    def _check_groups(self, *also: int | None) -> bool:
-        """Whether a column of words splits the rows, which are then added up."""
-        is_split = any(at is not None for at in also)
-        for at, name in self.free.items():
-            values = list(dict.fromkeys(cells.shown(row.at(at)) for row in self.rows))
-            is_stock = headings.words(name) & headings.STOCK
-            if len(values) < 2 or (self.table.has_numbers(at) and not is_stock):
-                continue
-            if is_stock or any(key(value) in headings.TOTAL for value in values):
-                raise InputError(
-                    f"{self.source}: the rows of {name!r} cannot be added up; they are "
-                    f"{', '.join(values[:10])}. Choose with where={{{name!r}: {values[0]!r}}}."
-                )
-            self.found.remarks.append(f"added up over {name!r}: {', '.join(values[:10])}")
-            is_split = True
-        return is_split
+        names = [self.free.pop(at) for at in found]
+        self.remarks += [f"added up: {', '.join(names)}"] * (len(names) > 1)
+        return found
 
 
 def _year_of_day(cell: Cell) -> int | None:

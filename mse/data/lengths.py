@@ -8,16 +8,17 @@ import numpy as np
 
 from mse import checks
 from mse.arrays import Floats
+from mse.data import intercatch
 from mse.data.fishery import MOST_INDEPENDENT, LengthComposition, checked_lengths
 from mse.data.layout import Grid
-from mse.data.length_layout import find_headings, labelling_in, sample_grid
-from mse.data.length_records import Record, Records, read_records
+from mse.data.length_layout import MILLIMETRES, find_headings, sample_grid
+from mse.data.length_records import Records, read_records
 from mse.data.options import MAX_YEARS, SAMPLES, Names, Note, Options, names
+from mse.data.samples import check_choice
 from mse.data.sources import Source, read_grids
 from mse.errors import InputError, ResultWarning
 from mse.io.limits import limit
 
-_MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 _MOST_CLASSES = 2000
 _RAW_CLASSES = 50  # Measured fish are put in about this many classes, up to the longest.
 _MATTERS = 0.02  # Half a class, as a share of the mean length.
@@ -30,7 +31,7 @@ def read_lengths(
     to: str | None = None,
     labels: str | None = None,
     width: float | None = None,
-    sample_size: float | None = None,
+    sample_size: float | str | None = None,
     year: int | None = None,
     where: Mapping[str, object] | None = None,
     ignore: Names = None,
@@ -45,8 +46,9 @@ def read_lengths(
     labels: "lower" or "midpoint": what the length that names a class is. By default a multiple of
         the classes' width is a lower edge, and a length halfway between two is a midpoint.
     width: of the classes wanted, in the unit `to`. It joins classes, or groups measured fish.
-    sample_size: scales each year to this effective size. So does a column `ess`. Without either
-        the counts stay as they are, and a year counts for at most 100 fish in fits and simulations.
+    sample_size: the effective size to scale each year to, or the column that has it; by default
+        `ess` or `Nsamp`. With none the counts stay as they are, and a year counts for at most 100
+        fish in fits and simulations.
     year: of the first sample, if the table has no years.
     where: {column: value or values}, the rows to read. Other rows of a year are added up.
     The other options are those of `read_data`.
@@ -85,47 +87,48 @@ def lengths_with_notes(
     to: str | None = None,
     labels: str | None = None,
     width: float | None = None,
-    sample_size: float | None = None,
+    sample_size: float | str | None = None,
     year: int | None = None,
     where: Mapping[str, object] | None = None,
 ) -> LengthComposition:
     for name, word in (("unit", unit), ("to", to)):
         if word is not None:
-            checks.one_of(name, word, _MILLIMETRES)
+            checks.one_of(name, word, MILLIMETRES)
     if labels is not None:
         checks.one_of("labels", labels, ("lower", "midpoint"))
-    for name, number in (("width", width), ("sample_size", sample_size)):
-        if number is not None:
-            checks.number(name, number, above=0)
+    if width is not None:
+        checks.number("width", width, above=0)
     if year is not None:
         checks.whole("year", year)
-    checks.instance("where", where or {}, Mapping, "a dict such as {'fleet': 'trawl'}")
+    check_choice(where, sample_size)
 
     grids = read_grids((source,), options, sample_grid, SAMPLES)
+    grids = [intercatch.samples(grid, "length") for grid in grids]
     grid, *others = [g for g in grids if find_headings(g.rows) is not None] or grids
     if others:
         raise InputError(
             f"{grid.workbook} has several tables. Choose one with "
             "mse.read_lengths(..., sheet='NAME')."
         )
-    found = read_records(grid, options, where or {}, year)
-    if not any(record.fish for record in found.records):
+    records, remarks = read_records(grid, options, where or {}, year, sample_size)
+    if not records.fish.any():
         raise InputError(f"{grid.source} has no year with any fish. Fill in the counts.")
-    records = _converted(grid.source, found.records, unit, to)
-    if found.is_raw:
+    records = _converted(grid.source, records, unit, to)
+    if records.is_raw:
         table = _measured(grid.source, records, width, labels)
     else:
-        table = _classes(grid, records, labels or labelling_in(found.heading), notes)
+        table = _classes(grid, records, labels or records.labelling, notes)
         table = table if width is None else _joined(grid.source, table, width)
-    table = _scaled(grid.source, table, found, sample_size)
+    fixed = None if isinstance(sample_size, str) else sample_size
+    table = _scaled(grid.source, table, records, fixed)
     span = f"{len(table.edges) - 1} length classes from {table.edges[0]:g} to {table.edges[-1]:g}"
     sizes = [f"no sample size, so a year counts for at most {MOST_INDEPENDENT} fish"] * table.raw
-    notes.append(Note(grid.source, "", "; ".join([span, *found.remarks, *sizes])))
+    notes.append(Note(grid.source, "", "; ".join([span, *remarks, *sizes])))
     return checked_lengths(grid.source, table)
 
 
-def _converted(where: str, records: list[Record], unit: str | None, to: str | None) -> list[Record]:
-    written = {record.unit for record in records} - {""}
+def _converted(where: str, records: Records, unit: str | None, to: str | None) -> Records:
+    written = {name for name, size in MILLIMETRES.items() if (records.units == size).any()}
     if unit and written - {unit}:
         raise InputError(f"{where} says that its lengths are not in {unit}. Leave out unit=.")
     if len(written) > 1 and not to:
@@ -133,25 +136,22 @@ def _converted(where: str, records: list[Record], unit: str | None, to: str | No
     if not to:
         return records
     usual = unit or (written.pop() if len(written) == 1 else "")
-    if not all(record.unit or usual for record in records):
+    have = np.where(records.units > 0, records.units, MILLIMETRES.get(usual, 0))
+    if not have.all():
         raise InputError(f"{where} does not give its unit of length. Give unit='mm' or unit='cm'.")
-
-    def convert(record: Record) -> Record:
-        have, want = _MILLIMETRES[record.unit or usual], _MILLIMETRES[to]
-        return record._replace(low=record.low * have / want, high=record.high * have / want)
-
-    return [convert(record) for record in records]
+    lows, highs = (x * have / MILLIMETRES[to] for x in (records.lows, records.highs))
+    return replace(records, lows=lows, highs=highs)
 
 
 def _tabulate(
-    where: str, records: list[Record], lows: Floats, edges: Floats, labels: Floats | None = None
+    where: str, records: Records, lows: Floats, edges: Floats, labels: Floats | None = None
 ) -> LengthComposition:
     """`lows` has a length inside each record's class."""
-    years, rows = np.unique([record.year for record in records], return_inverse=True)
+    years, rows = np.unique(records.years, return_inverse=True)
     limit(where, len(years), MAX_YEARS, "years")
     counts = np.zeros((len(years), len(edges) - 1))
     columns = np.searchsorted(edges, np.round(lows, 9), side="right") - 1
-    np.add.at(counts, (rows, columns), [record.fish for record in records])
+    np.add.at(counts, (rows, columns), records.fish)
     sampled = counts.any(axis=1)
     return LengthComposition(years[sampled], edges, counts[sampled], labels)
 
@@ -168,10 +168,10 @@ def _grid(where: str, first: float, last: float, width: float) -> Floats:
 
 
 def _measured(
-    where: str, records: list[Record], width: float | None, labels: str | None
+    where: str, records: Records, width: float | None, labels: str | None
 ) -> LengthComposition:
     """Fish are measured to the unit below, unless their lengths are said to be midpoints."""
-    lengths = np.array([r.low if np.isnan(r.high) else (r.low + r.high) / 2 for r in records])
+    lengths = np.where(np.isnan(records.highs), records.lows, (records.lows + records.highs) / 2)
     if lengths.max() > 5 * (usual := float(np.quantile(lengths, 0.9))):
         raise InputError(
             f"{where} has a fish of length {lengths.max():g}, and nine in ten are at most "
@@ -194,16 +194,14 @@ def _is_whole(values: Floats | float) -> bool:
     return bool(np.all(np.abs(values - np.round(values)) < 1e-4))
 
 
-def _classes(
-    grid: Grid, records: list[Record], labelling: str, notes: list[Note]
-) -> LengthComposition:
+def _classes(grid: Grid, records: Records, labelling: str, notes: list[Note]) -> LengthComposition:
     """Classes that no row lists had no fish. They are as wide as the narrowest."""
-    where, given = grid.source, np.unique(np.round([r.low for r in records], 9))
+    where, given = grid.source, np.unique(np.round(records.lows, 9))
     if len(given) < 2:
         raise InputError(f"{where} has only one length class. Give two or more.")
     width = float(np.round(np.diff(given).min(), 9))
-    lows = np.array([max(r.low - width, 0) if r.is_under else r.low for r in records])
-    given, highs = np.unique(np.round(lows, 9)), np.array([r.high for r in records])
+    lows = np.maximum(records.lows - width * records.is_under, 0)
+    given, highs = np.unique(np.round(lows, 9)), records.highs
     if not np.isnan(highs).all():
         edges = _ranges(where, lows, highs, given, width)
         return _tabulate(where, records, lows, edges)
@@ -219,7 +217,7 @@ def _classes(
     named = None if below else edges[:-1].copy()
     if edges[0] < 0:
         raise InputError(f"{where}: {given[0]:g} cannot be a midpoint. Give labels='lower'.")
-    mean = np.average(lows, weights=[r.fish for r in records])
+    mean = np.average(lows, weights=records.fish)
     if is_guess and not below and width / 2 > _MATTERS * mean:
         doubt = (
             f"the lengths {given[0]:g}, {given[1]:g}, ... are taken as the lower edges of their "

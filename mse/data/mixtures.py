@@ -1,4 +1,4 @@
-"""Doubts about a catch whose rows may hold several stocks, quantities or units."""
+"""Refuse a catch whose rows may hold several stocks, quantities or units."""
 
 import re
 from collections.abc import Iterator
@@ -8,12 +8,12 @@ from mse.data.adding import TOTALS
 from mse.data.catches import standard_unit
 from mse.data.columns import Column
 from mse.data.headings import key, words
-from mse.data.options import Note, Options, say
+from mse.data.options import Options, say
+from mse.errors import InputError
 from mse.io import cells
 
 
-def warnings(catches: list[Column], columns: list[Column], options: Options) -> list[Note]:
-    found = {}
+def check(catches: list[Column], columns: list[Column], options: Options) -> None:
     for catch in {(c.table, id(c.rows)): c for c in catches}.values():
         table = catch.table
         used = {c.position for c in columns if c.table is table and c.kind != "other"}
@@ -21,8 +21,7 @@ def warnings(catches: list[Column], columns: list[Column], options: Options) -> 
             if name and at not in (*used, *table.times):
                 is_ignored = key(name) in map(key, options.ignore)
                 for text in () if is_ignored else _doubts(catch, at, name):
-                    found[table, at] = table.grid.warning(text)
-    return list(found.values())
+                    raise InputError(f"In {table.grid.source}, {text}")
 
 
 def _doubts(catch: Column, at: int, name: str) -> Iterator[str]:
@@ -37,7 +36,7 @@ def _doubts(catch: Column, at: int, name: str) -> Iterator[str]:
     units = {key(standard_unit(x)) for x in labels}
     if words(name) & headings.UNIT and len(units) > 1 and any(map(headings.is_unit, labels)):
         yield (
-            f"the catches are read as of one unit, though {name!r} has {listed}. {confirm} "
+            f"the catches would be read as of one unit, though {name!r} has {listed}. {confirm} "
             "If not, convert them to one unit."
         )
     elif catch.table.add_rows and any(len(year) > 1 for year in years.values()):
@@ -48,7 +47,7 @@ def _doubts(catch: Column, at: int, name: str) -> Iterator[str]:
             is_doubtful = not is_known or any(map(vocabulary.is_no_part, labels))
         if is_doubtful:
             yield (
-                f"the rows of {name!r} ({listed}) are added up, which is a guess: they may not be "
+                f"the rows of {name!r} ({listed}) would be added up, which is a guess: they may not be "
                 f"parts of one stock's catch. {confirm} If not, choose one, as with "
                 f"{say('stock', labels[0])}."
             )

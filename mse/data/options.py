@@ -15,7 +15,7 @@ MAX_AGES = 300
 YEARLY = Limits(bytes=50_000_000, rows=600_000, columns=2000, cells=6_000_000)
 """Room for the most years and series in either layout."""
 SAMPLES = Limits(bytes=200_000_000, rows=5_000_000, columns=2500, cells=20_000_000)
-"""Of ages and lengths, which may have a row for each fish."""
+"""Of lengths, which may have a row for each fish."""
 
 Names = str | Iterable[str] | None
 

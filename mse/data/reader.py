@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse import checks
-from mse.data import doubts, guesses, mixtures, roles
+from mse.data import doubts, guesses, mixtures, namesakes, roles
 from mse.data.across import upright
 from mse.data.ages import ages_with_notes, read_ages
 from mse.data.catches import catch_unit, read_catches
@@ -44,9 +44,9 @@ def read_data(
     """Read catches and indices from text files, Excel workbooks or DataFrames.
 
     A table is wide (`year, catch, cpue, cpue_cv`), long (`series, kind, year, value, cv`) or one
-    of JABBA's three. Its years may run down or across. A role that had to be guessed gives a
-    `ResultWarning`, which `Data.notes` keeps for the report, and what cannot be guessed raises
-    `InputError`. These options settle both.
+    of JABBA's three. Its years may run down or across. A guess at a column's role that could
+    change the result raises `InputError`, which names the option that settles it. A column that
+    is left out for a reason may give a `ResultWarning`, which `Data.notes` keeps for the report.
 
     catch, index: the only columns to read as catches, and as indices. Several catches are fleets.
     ignore: columns to leave out.
@@ -56,7 +56,7 @@ def read_data(
     decimal: "." or ",".
     zeros: "missing" if a zero in an index stands for no value.
     se: "log" if standard errors are those of the log, "absolute" if in the index's units.
-    encoding: of text that is not Unicode, such as "cp1250".
+    encoding: of text whose names look wrong, such as "cp1250".
     unit: of the catches; it only labels output. By default the heading's, or else "t".
     stock: the stock to read, from a table with a column that names several.
     add_rows: add up the catches of a year's rows, such as quarters or gears.
@@ -120,6 +120,7 @@ def read(
             f"column or sheet, give {say('catch', 'NAME')} or {say('sheet', 'NAME')}."
         )
     columns = [column for found in tables.values() for column in found]
+    namesakes.name_by_file(columns)
     roles.assign(tables, options)
     limit("The data set", sum(c.kind in ("catch", "index") for c in columns), MAX_SERIES, "series")
     _require_catches(columns)
@@ -142,7 +143,7 @@ def read(
     for column in fleets if options.add_rows else []:
         remarks[column] = "each year's rows are added up"
         notes += map(column.table.grid.warning, column.sums[1])
-    notes += mixtures.warnings(list(fleets), columns, options)
+    mixtures.check(list(fleets), columns, options)
     catches: dict[str, Series] = {}
     for column, values in fleets.items():
         # One name may head both a fleet's catch and its CPUE.
@@ -188,7 +189,7 @@ def _require_distinct(columns: list[Column]) -> None:
             if column.table.grid.workbook and first.table is not column.table:
                 remedy = f"Rename one, or choose the sheets with {say('sheet', 'NAME')}."
             elif column.kind == "index" and first.table is not column.table:
-                remedy = "Rename one. If it holds standard errors, name its file se.csv."
+                remedy = "Rename one, or give only one. If it holds standard errors, name its file se.csv."
             raise InputError(f"{first} and {column} have the same name. {remedy}")
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -73,10 +73,7 @@ def _frame(source: str, frame: "DataFrame", limits: Limits) -> Grid:
     limits.check(source, *frame.shape)
     names = [name or "" for name in frame.index.names]
     names += [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
-    parts = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
-    columns = []
-    for name, part in zip(names, [*parts, *(x for _, x in frame.items())], strict=True):
-        below = Column.of(part)
-        columns.append(Column(np.append(0, below.codes + 1), [to_cell(name), *below.values]))
-    count = len(frame) + 1
-    return Grid(source, "", Rows(np.arange(count) - 1, np.full(count, len(names)), columns))
+    parts: list[Any] = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
+    parts += [part for _, part in frame.items()]
+    named = [(to_cell(name), Column.of(part)) for name, part in zip(names, parts, strict=True)]
+    return Grid(source, "", Rows.headed(named, np.arange(-1, len(frame))))

@@ -149,9 +149,9 @@ def _table(grid: Grid, header: Header, options: Options, notes: list[Note]) -> T
             names[column] = ""
 
     rows = data_rows(grid, header, names, times, options, notes)
-    require_headings(grid, names, rows, options)
+    require_headings(grid, names, rows, options, notes)
     chosen = grid.is_of_stock
-    if grid.line == "row":
+    if grid.line == "row" and not grid.has_samples:
         rows, chosen = stocks.select(grid, names, rows, options, notes, times=tuple(times))
     table = Table(grid, names, groups, times, rows, options.decimal, options.add_rows, chosen)
     if grid.remark:

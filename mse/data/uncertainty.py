@@ -54,7 +54,8 @@ def find_unnamed(columns: list[Column], options: Options) -> None:
             column.kind, column.scale = "error", scale
             attach(owner, column)
             taken.add(owner)
-            if options.index is None:
+            is_said = is_cv or found & vocabulary.ERRORS or re.match("s[ed]", column.name, re.I)
+            if options.index is None and not is_said:
                 remedy = f"give {say('ignore', column.name)}"
                 column.doubt = Doubt("index", f"they seem to be those of {owner.name!r}", remedy)
         else:

@@ -53,6 +53,7 @@ _MEASURES = _set("""dias jours horas heures anzuelos anzois hamecons viajes viag
 _CODES = _set("""boats barcos buques embarcaciones embarcacoes navios navires bateaux fishers
     fishermen pescadores pecheurs licences licenses licencias permits sets traps pots nets shots
     caladas jornadas mares calees operaciones tiempo tempo temps lifts hrs eff esf das naves
+    nsets ntows nhauls ntrips logbooks bitacoras fiches interviews encuestas observers
     nights dives week day lat lon rec r m z u er hr f q""")
 _LABELS = _set("area zone zona region division subarea code codigo id sample size count")
 _FILLERS = _set("n nb no nr num nº number numero nombre of de del des d the total fishing pesca")
@@ -60,7 +61,7 @@ _UNLANDED = _set("""descarte descartes descartado descartada rejet rejets rejeic
     rejeitado ilegal ilegales illegale illegales indnr inn subreporte""")
 _RUNNING = _set("acumulado acumulada acumulados acumuladas cumul cumule cumulee cumulees cum")
 _UNITS_OF_EFFORT = _set("unidad unidade unite hora heure dia jour lance viaje viagem maree trait")
-_UNITS_OF_EFFORT |= _set("hour day tow haul trip hook hooks km")
+_UNITS_OF_EFFORT |= _set("h hr hour day tow haul trip hook hooks km")
 _PER = _set("per por par")
 _MEANS = _set("mean average avg medio media promedio moyen moyenne")
 
@@ -168,7 +169,7 @@ def sign(name: str, kind: str) -> Sign:
         return "other" if min(map(len, rest)) > 4 else "code"
     if any(len(word) > 3 for word in found & _CODES):
         return "code"
-    return "likely" if found & _LIKELY_INDEX else ""
+    return "likely" if found & _LIKELY_INDEX or name == "It" else ""
 
 
 def _is_pressure(found: frozenset[str], text: str) -> bool:
@@ -200,6 +201,15 @@ def is_catch_code(name: str) -> bool:
     rest = " ".join(sorted(words(name) - _UNITS - {"pesquera", "pesqueira", "a"}))
     said = ("tcbest", "tlbest", "producao", "produccion", "production", "mises terre")
     return name in ("ct", "Ct") or rest in said
+
+
+def is_unlanded(name: str) -> bool:
+    return bool(words(name) & _UNLANDED)
+
+
+def is_estimate(name: str) -> bool:
+    """Whether it names a biomass as assessments do."""
+    return bool(re.match(r"(ss|ts|t|v|s)?b(best|div|over|msy|$)|ssb|tsb", _squashed(name)))
 
 
 def is_plain_catch(name: str) -> bool:

@@ -12,7 +12,7 @@ _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d."}
 _MISSING |= {"-", "--", "–", "—", "−", "_", ".", "..", "...", "…"}
-_MISSING_CODES = (-99, -999, -9999)
+MISSING_CODES = (-99, -999, -9999)
 _FOOTNOTES = "*†‡ "
 _SPACES = " \u00a0\u2009\u202f'’"
 _NUMBER = {
@@ -69,8 +69,8 @@ def is_missing(cell: Cell) -> bool:
     if isinstance(cell, str):
         if cell.lower() in _MISSING:
             return True
-        return cell[0] in "-−" and any(x in _MISSING_CODES for x in readings(cell).values())
-    return math.isnan(cell) or cell in _MISSING_CODES
+        return cell[0] in "-−" and any(x in MISSING_CODES for x in readings(cell).values())
+    return math.isnan(cell) or cell in MISSING_CODES
 
 
 def readings(cell: Cell) -> dict[str, float]:
@@ -124,6 +124,11 @@ def is_run_of_years(line: list[Cell]) -> bool:
 def is_number(cell: Cell) -> bool:
     """Whether it starts as a number does, so that a bad one is refused, not passed over."""
     return not is_missing(cell) and (not isinstance(cell, str) or bool(re.match(r"\W*\d", cell)))
+
+
+def is_numeral(cell: Cell) -> bool:
+    """Whether it starts as a number does, and is no note such as `2 boats only`."""
+    return is_number(cell) and not re.search(r"[^\W\d_]{3}", shown(cell))
 
 
 def is_date(cell: Cell) -> bool:

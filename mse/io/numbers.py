@@ -111,20 +111,28 @@ def _hinted(texts: list[str]) -> set[str]:
     return {_OTHER[mark] for mark in grouped} if is_short else set()
 
 
-def to_numbers(texts: "np.typing.ArrayLike", place: Callable[[int], str], separator: str) -> Floats:
+def to_numbers(
+    texts: "np.typing.ArrayLike",
+    place: Callable[[int], str],
+    separator: str,
+    decimal: str | None = None,
+    skip_words: bool = False,
+) -> Floats:
     """Texts that share a decimal mark, with NaN for those that are missing.
 
-    `place` names where the text at a position stands.
+    `place` names where the text at a position stands. With `skip_words`, what is no number under
+    either mark is NaN too.
     """
     column = Column.of(np.asarray(texts, dtype=object))
-    numbers = Numbers(lambda: [column.values], separator)
+    numbers = Numbers(lambda: [column.values], separator, decimal)
     found = numbers.plain(column.values, 0)
     for at in np.flatnonzero(np.isnan(found)).tolist():
+        cell = column.values[at]
         try:
-            found[at] = numbers.read(column.values[at], 0)
+            found[at] = numbers.read(cell, 0) if cells.readings(cell) or not skip_words else np.nan
         except NotANumber as error:
             raise InputError(
-                f"{place(column.first(at))}: {cells.quoted(column.values[at])} {error}. Write "
-                "numbers with decimal points and no marks between thousands, and NA for a gap."
+                f"{place(column.first(at))}: {cells.quoted(cell)} {error}. Write numbers with "
+                "decimal points and no marks between thousands, and NA for a gap."
             ) from None
     return found[column.codes]

@@ -39,7 +39,7 @@ class Column:
         import pandas as pd
 
         codes, used = pd.factorize(self.codes[rows])
-        return Column(codes, [self.values[at] for at in used.tolist()])
+        return Column(codes, list(map(self.values.__getitem__, used.tolist())))
 
     def map(self, read: Callable[[Cell], Any], kind: type = bool) -> Any:
         """An array of what `read` makes of each row's cell."""
@@ -70,6 +70,12 @@ class Rows(Sequence[Row]):
             [Column.of(np.array(cells, dtype=object)) for cells in columns],
         )
 
+    @classmethod
+    def headed(cls, named: Sequence[tuple[Cell, Column]], numbers: Ints) -> "Rows":
+        """Columns under a first row of their names."""
+        columns = [Column(np.append(0, x.codes + 1), [name, *x.values]) for name, x in named]
+        return cls(numbers, np.full(len(numbers), len(columns)), columns)
+
     def __len__(self) -> int:
         return len(self.numbers)
 
@@ -96,16 +102,17 @@ class Rows(Sequence[Row]):
         blank = at >= len(self.columns)
         return Column(np.zeros(len(self), np.int64), [""]) if blank else self.columns[at]
 
-    def first_where(self, test: Callable[[Cell], object]) -> Ints:
+    def first_where(self, test: Callable[[Cell], object], order: Iterable[int] = ()) -> Ints:
         """Each row's first column whose cell passes, or -1."""
         found, left = np.full(len(self), -1), np.arange(len(self))
-        for at, column in enumerate(self.columns):
+        for at in order or range(len(self.columns)):
             if not len(left):
                 break
-            passes = (column[left] if at else column).map(lambda cell: bool(test(cell)))
+            passes = self.columns[at][left].map(lambda cell: bool(test(cell)))
             found[left[passes]], left = at, left[~passes]
         return found
 
-    def filled(self) -> "Rows":
-        """Without those that are blank."""
-        return self[self.first_where(lambda cell: cell != "") >= 0]
+    def any(self, test: Callable[[Cell], object]) -> Bools:
+        """Whether each row has a cell that passes."""
+        order = sorted(range(len(self.columns)), key=lambda at: len(self.columns[at].values))
+        return self.first_where(test, order) >= 0

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mse.arrays import Bools
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
@@ -100,18 +101,19 @@ def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
             raise InputError(
                 f'{source}, row {row.number}: a quotation mark (") is not closed. Remove it.'
             )
-    return rows.filled()
+    return rows[rows.any(lambda cell: cell != "")]
 
 
 def split_numbers(
     source: str, text: str, separator: str, width: int, limits: Limits, decimal: str
-) -> "DataFrame":
-    """Rows of `width` cells, with no headings. A column of plain numbers is read as such, and any
-    other as texts. The last column says whether each row has that many cells."""
-    missing = {"keep_default_na": False, "na_values": ["", "NA", "NaN", "nan"]}
-    frame = _parse(source, text, separator, width, limits, decimal=decimal, **missing)
-    frame = frame.iloc[1 : -1 if str(frame.iat[-1, 0]).startswith(_END) else None]
-    return frame.iloc[:, :width].assign(full=frame[width] == _END)
+) -> tuple["DataFrame", Bools]:
+    """Lines of `width` cells, and whether each has that many.
+
+    A column of plain numbers is read as such, and any other as texts.
+    """
+    missing = {"keep_default_na": False, "na_values": ["", "NA", "NaN", "nan", f'{_END}"']}
+    frame = _parse(source, text, separator, width, limits, decimal=decimal, **missing)[1:-1]
+    return frame.iloc[:, :width], (frame[width] == _END).to_numpy()
 
 
 def _parse(

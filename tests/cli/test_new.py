@@ -149,7 +149,9 @@ def test_catches_alone(start):
 
 
 def test_awkward_series(start):
+    indices = ("early", "late", "old", "once", "twice", "triennial", "outside")
     experiment, text = start(
+        *(f"--index={name}" for name in indices),
         first=1999,
         trawl_catch=[NA, NA, *CATCH[:-1], 0, NA, NA],
         line_catch=[NA, NA, *CATCH[:-1] / 2, 0, NA, NA],
@@ -203,7 +205,7 @@ def test_names_and_options_reach_the_study(command):
     Path("it's #1").mkdir()
     pd.DataFrame({"year": range(2001, 2011), "x'": CATCH}).to_csv("it's #1/a'.csv", index=False)
     pd.DataFrame({"year": range(2001, 2011), name: [0, *CPUE[1:]]}).to_csv("a'.csv", index=False)
-    options = ["--catch", "x'", "--zeros", "missing", "--unit", 'k"g\\\n']
+    options = ["--catch", "x'", "--index", name, "--zeros", "missing", "--unit", 'k"g\\\n']
     assert command("new", "o'dd", "--data", "it's #1/a'.csv", "a'.csv", *options)[0] == 0
     experiment = mse.load_experiment("o'dd")
     data = experiment.scenarios["base"].model.data
@@ -258,7 +260,7 @@ def test_nothing_is_overwritten(start, command):
         ("--from monkfish --unit kg", "--unit"),
         ("--data absent.csv", "Cannot open absent.csv"),
         ("--data zero.csv", "Every catch is 0"),
-        ("--data clash.csv", "Rename the series"),
+        ("--data clash.csv --index deviations", "Rename the series"),
     ],
 )
 def test_bad_input_leaves_nothing(command, arguments, message):

@@ -125,8 +125,8 @@ def test_a_drawn_parameter_cannot_be_fitted():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('K\n"1,500"\n"2,000"\n', "decimals or thousands"),
-        ("K;r\n1500.5;0,25\n", "decimals or thousands"),
+        ('K\n"1,500"\n"2,000"\n', "may mean 1500 or 1.5"),
+        ("K;r\n1500.5;0,25\n", "both decimal points and"),
         ("Draws\nK\n1500\n", "title"),
         ("K\n1500\n-999\n", "Draw 2 of 'K' is missing"),
     ],

@@ -112,19 +112,19 @@ def test_several_rows_a_year(read, heading, first, second):
         ("Source", "Official", "Estimated"),
     ],
 )
-def test_rows_that_may_be_no_parts_of_one_catch_warn(read, heading, ours, other):
+def test_rows_that_may_be_no_parts_of_one_catch_are_refused(read, heading, ours, other):
     rows = [f"{y},{ours},{x}\n{y},{other},{x * x}\n" for y, x in CATCH.items()]
     text = f"year,{heading},catch\n" + "".join(rows)
-    with pytest.warns(ResultWarning, match=f"ignore='{heading}'.*stock='{ours}'"):
+    with pytest.raises(InputError, match=f"ignore='{heading}'.*stock='{ours}'"):
         read(text, add_rows=True)
     assert read(text, add_rows=True, stock=ours) == [CATCH]
     assert read(text, add_rows=True, ignore=heading) == [{2001: 30, 2002: 42, 2003: 56}]
 
 
-def test_a_unit_that_changes_down_the_page_warns(read):
+def test_a_unit_that_changes_down_the_page_is_refused(read):
     text = "year,unit,catch\n2001,t,5\n2002,tonnes,6\n2003,t,7\n"
     assert read(text) == [CATCH]
-    with pytest.warns(ResultWarning, match="'unit' has 't', 'kg'"):
+    with pytest.raises(InputError, match="'unit' has 't', 'kg'"):
         read(text.replace("tonnes,6", "kg,6000"))
 
 

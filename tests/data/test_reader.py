@@ -176,9 +176,9 @@ def test_check_keeps_names_as_text(save):
     app = typer.Typer()
     app.command()(check)
     path = str(save("year,catch,=[/red]x,TAC\n1994,1,2,3"))
-    shown = CliRunner().invoke(app, [path]).stdout
+    shown = CliRunner().invoke(app, [path, "--index", "=[/red]x"]).stdout
     assert "index '=[/red]x'" in shown and "left out" in shown
-    printed = CliRunner().invoke(app, [path, "--csv"]).stdout
+    printed = CliRunner().invoke(app, [path, "--index", "=[/red]x", "--csv"]).stdout
     assert "\n'=[/red]x,index,1994,2," in printed
     assert list(read_data(save(printed)).indices) == ["=[/red]x"]
 

@@ -28,6 +28,11 @@ def offered(text, after):
     return eval("dict(" + re.search(after + r" (\w+=.*?) \(--", text)[1] + ")")
 
 
+def confirming(refusal):
+    said = re.search(r"If it is right, give (.*?)\. If not", str(refusal.value))[1]
+    return eval("dict(" + ", ".join(re.findall(r"(\w+=.*?) \(--", said)) + ")")
+
+
 def true_roles(table):
     cells = [cell.strip().rpartition(":")[::2] for cell in table.split(";")[1:]]
     return {
@@ -49,18 +54,20 @@ def test_roles_are_found_and_each_guess_can_be_confirmed(tmp_path, table):
     assert (long_csv(settled), settled.notes) == (long_csv(data), ())
 
 
-@pytest.mark.parametrize("table", TABLES["warns"])
-def test_a_wrong_guess_is_named_and_can_be_corrected(tmp_path, table):
+@pytest.mark.parametrize("table", TABLES["rightly_guessed"])
+def test_a_guess_that_could_change_the_result_stops_until_it_is_confirmed(tmp_path, table):
+    path, *truth = invented.write(tmp_path, table, seed=len(table))
+    with pytest.raises(InputError, match="could change the result") as refusal:
+        read_data(path)
+    assert values(read(path, **confirming(refusal)).data) == tuple(truth)
+
+
+@pytest.mark.parametrize("table", TABLES["wrongly_guessed"])
+def test_a_wrong_guess_is_never_fitted(tmp_path, table):
     path, *truth = invented.write(tmp_path, table)
-    roles = true_roles(table)
-    with pytest.warns(ResultWarning, match="a guess") as caught:
-        data = read_data(path)
-    assert data.notes == tuple(str(x.message) for x in caught)
-    for kind, found in (("catch", data.catches), ("index", data.indices)):
-        for name in {x.lower() for x in found} - {x.lower() for x in roles[kind]}:
-            assert any(repr(name) in x.lower() and f"--{kind}" in x for x in data.notes)
-    assert str(tmp_path) not in "".join(data.notes)
-    corrected = read(path, **roles).data
+    with pytest.raises(InputError, match=r"a guess.*--catch.*--index"):
+        read_data(path)
+    corrected = read(path, **true_roles(table)).data
     assert (values(corrected), corrected.notes) == (tuple(truth), ())
 
 
@@ -100,12 +107,22 @@ def test_plain_tables_do_not_warn(tmp_path, table):
         "data; Year; c:Catch; effort:Xa; u:Xb",
         "data; Year; c:Catch; i:Xa; anomaly:Xb",
         "data; Year; c:Catch; i:Xa; kg:Xb",
-        "catch; Year; c:Xa; c:Xb; sub:Xc; c:Xd; c:Xe; sub:Xf",
         "catch; Year; c:Xa; c:Xb; tac:Xc",
-        "catch; Year; c:Xa; lo:Xb; hi:Xc",
     ],
 )
 def test_the_numbers_alone_can_tell(tmp_path, table):
+    for seed in range(10):
+        path, *truth = invented.write(tmp_path, table, seed)
+        with pytest.raises(InputError, match="a guess") as refusal:
+            read(path)
+        assert values(read(path, **confirming(refusal)).data) == tuple(truth)
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["catch; Year; c:Xa; c:Xb; sub:Xc; c:Xd; c:Xe; sub:Xf", "catch; Year; c:Xa; lo:Xb; hi:Xc"],
+)
+def test_what_the_numbers_prove_needs_no_option(tmp_path, table):
     for seed in range(10):
         path, *truth = invented.write(tmp_path, table, seed)
         data = read(path).data
@@ -120,21 +137,24 @@ def test_true_series_are_not_taken_for_limits_or_sums(tmp_path):
             "catch; Year; c:Xa; c:Xb; c:Xc",
         ):
             path, *truth = invented.write(tmp_path, table, seed)
-            assert values(read(path).data) == tuple(truth)
+            with pytest.raises(InputError, match="a guess") as refusal:
+                read(path)
+            assert values(read(path, **confirming(refusal)).data) == tuple(truth)
 
 
 @pytest.mark.parametrize(
     ("table", "kind"),
     [
-        ("data; Year; c:Catch; i:CPUE; b:Xa", "index"),
         ("data; Year; c:Catch; fixed:Survey", "index"),
-        ("catch; Year; c:North; c:South; c:Tacna; quota:ABC", "catch"),
+        ("catch; Year; c:North; c:South; quota:ABC", "catch"),
     ],
 )
 def test_a_column_that_was_left_out_can_be_asked_for(tmp_path, table, kind):
     path, *_ = invented.write(tmp_path, table)
     last = table.rpartition(":")[2]
-    note = next(x for x in read(path).data.notes if f"{last!r} is left out".lower() in x.lower())
+    with pytest.warns(ResultWarning):
+        notes = read_data(path).notes
+    note = next(x for x in notes if f"{last!r} is left out".lower() in x.lower())
     data = read(path, **offered(note, "If not, give")).data
     assert last.lower() in map(str.lower, data.catches if kind == "catch" else data.indices)
     assert not data.notes
@@ -157,6 +177,55 @@ def test_errors_find_the_index_whose_name_holds_theirs(tmp_path):
         indices["Indice Sud"].cv.tolist()
         == invented.columns(["", "c", "i", "b", "cv"])[-1].tolist()
     )
+
+
+def surveys(folder, names, heading="Index"):
+    files = [folder / "catch.csv", *(folder / f"{name}.csv" for name in names)]
+    files[0].write_text("year,catch\n" + "".join(f"{2001 + i},50\n" for i in range(6)))
+    made = np.random.default_rng(1).uniform(2, 9, (len(names), 6)).round(2)
+    for file, series, cv in zip(files[1:], made, (0.2, 0.3), strict=True):
+        rows = (f"{2001 + i},{x},{cv}\n" for i, x in enumerate(series))
+        file.write_text(f"Year,{heading},CV\n" + "".join(rows))
+    return files, made
+
+
+@pytest.mark.parametrize("heading", ["Index", "CPUE", "Biomasa"])
+def test_surveys_with_one_heading_take_their_files_names(tmp_path, heading):
+    files, made = surveys(tmp_path, ["ibts_q1", "Porcupine"], heading)
+    data, _, roles = read(*files)
+    assert list(data.indices) == ["ibts_q1", "Porcupine"]
+    assert values(data)[1] == made.tolist()
+    assert [x.cv[0] for x in data.indices.values()] == [0.2, 0.3]
+    assert long_csv(read(*files, **roles).data) == long_csv(data)
+    for options in ({"index": "Porcupine"}, {"ignore": "ibts_q1"}):
+        assert values(read(*files, **options).data)[1] == [made[1].tolist()]
+
+
+@pytest.mark.parametrize("other", ["survey_uncertainty", "nominal", "effort", "update"])
+def test_a_namesake_that_may_be_no_second_survey_is_refused(tmp_path, other):
+    files, _ = surveys(tmp_path, ["survey", other])
+    if other == "update":
+        files[2].write_text(files[1].read_text() + "2007,3.3,0.2\n")
+    with pytest.raises(InputError, match="same name"):
+        read(*files)
+
+
+@pytest.mark.parametrize("options", [{}, {"catch": "catch"}, {"catch": "catch", "index": "cpue"}])
+@pytest.mark.parametrize("heading", ["", ",", ",,", ",,Source: the 2004 report"])
+@pytest.mark.parametrize("note", [",a bad year", ",,2 boats only", ",,,revised"])
+def test_notes_beside_a_table(tmp_path, options, heading, note):
+    (path := tmp_path / "a.csv").write_text(
+        f"year,catch,cpue{heading}\n2001,12,345{note}\n2002,90,210\n2003,85,,,no survey\n"
+    )
+    assert values(read(path, **options).data) == ([12, 90, 85], [[345, 210]])
+
+
+def test_sums_beside_named_columns_are_not_split_numbers(tmp_path):
+    (path := tmp_path / "a.csv").write_text("year,catch,cpue\n2001,12,345,,mean,51\n2002,90,210\n")
+    assert values(read(path, catch="catch", index="cpue").data) == ([12, 90], [[345, 210]])
+    path.write_text("year,catch,cpue\n2001,12,345,200,a note\n2002,90,210\n")
+    with pytest.raises(InputError, match="split a number"):
+        read(path, catch="catch", index="cpue")
 
 
 def test_notes_stay_with_the_data():

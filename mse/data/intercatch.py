@@ -1,0 +1,87 @@
+"""InterCatch's sample data, which hold ages and lengths in one column, as a long table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mse.data.layout import Grid
+from mse.errors import InputError
+from mse.io import cells
+from mse.io.cells import Cell
+from mse.io.numbers import to_numbers
+from mse.io.rows import Column, Row, Rows
+
+_EXCHANGE = """RecordType Country Year SeasonType Season Fleet AreaType FishingArea DepthRange
+    Species Stock CatchCategory ReportingCategory Sex CANUMtype AgeLength PlusGroup SampledCatch
+    NumSamplesLngt NumLngtMeas NumSamplesAge NumAgeMeas unitMeanWeight unitCANUM UnitAgeOrLength
+    UnitMeanLength Maturity NumberCaught MeanWeight MeanLength varNumLanded varWgtLanded
+    varLgtLanded"""
+"""The fields of the exchange format's SD records, which have no headings."""
+_ROLES = {
+    **dict.fromkeys(("agelength", "ageorlength"), "class"),
+    **dict.fromkeys(("canumtype", "ageorlengthtype"), "type"),
+    **dict.fromkeys(("numbercaught", "numberlanded", "canum"), "count"),
+}
+_LABELS = {"year", "country", "season", "fleet", "fishingarea", "area", "species", "stock", "sex"}
+_LABELS |= {"catchcategory", "reportingcategory", "maturity"}
+_SCALES = {"n": 1.0, "k": 1e3, "m": 1e6}
+
+
+def samples(grid: Grid, kind: str) -> Grid:
+    """Its rows of "age" or "length". Any other table is left as it is."""
+    top = _headings(grid)
+    if top is None:
+        return grid
+    rows = Rows.of(grid.rows)
+    keys = [_key(name) for name in top.cells]
+    at = {_ROLES.get(name, name): place for place, name in enumerate(keys)}
+    kept = rows.numbers > top.number
+    if "recordtype" in at:
+        kept &= rows.column(at["recordtype"]).map(lambda cell: _key(cell) == "sd")
+    if "type" in at:
+        kept &= rows.column(at["type"]).map(lambda cell: _key(cell)[:1] == kind[0])
+    if not kept.any():
+        raise InputError(f"{grid.source} is InterCatch's, and has no samples by {kind}.")
+    rows = rows[kept]
+    for row in rows[rows.widths < len(keys) - 3][:1]:  # the variances are often left off
+        raise InputError(f"{grid.source}, row {row.number} is cut short. Save the file again.")
+
+    columns = {kind: rows.column(at["class"]), "count": _counts(grid, rows, at)}
+    if kind == "length" and "unitageorlength" in at:
+        columns["unit"] = rows.column(at["unitageorlength"])
+    for place, name in enumerate(keys):
+        if name in _LABELS:
+            columns[str(top.cells[place])] = rows.column(place)
+    rows = Rows.headed(list(columns.items()), np.append(top.number, rows.numbers))
+    return replace(grid, rows=rows, is_raised=True)
+
+
+def _key(cell: Cell) -> str:
+    return cells.shown(cell).lower().replace(" ", "").replace("_", "")
+
+
+def _headings(grid: Grid) -> Row | None:
+    head = list(grid.rows[:50])
+    for row in head:
+        if {"class", "count"} <= {_ROLES.get(_key(cell)) for cell in row.cells}:
+            return row
+    is_exchange = any(row.at(0) in ("HI", "SD") and len(row.cells) > 10 for row in head[:3])
+    return Row(0, list(_EXCHANGE.split())) if is_exchange else None
+
+
+def _counts(grid: Grid, rows: Rows, at: dict[str, int]) -> Column:
+    """In single fish. InterCatch writes -9 for a missing value."""
+    column = rows.column(at["count"])
+    column = Column(column.codes, ["" if cells.shown(x) == "-9" else x for x in column.values])
+    units = rows.column(at["unitcanum"]) if "unitcanum" in at else None
+    if units is None or {_key(x) for x in units.values} == {"n"}:
+        return column
+    scales = units.map(lambda cell: _SCALES.get(_key(cell), np.nan), float)
+    for row in rows[np.isnan(scales)][:1]:
+        raise InputError(f"{grid.source}, row {row.number}: unitCANUM must be n, k or m.")
+    counts = to_numbers(
+        column.map(cells.shown, object),
+        lambda row: f"{grid.source}, row {rows.numbers[row]}",
+        grid.separator,
+    )
+    return Column.of(counts * scales)

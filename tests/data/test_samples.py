@@ -1,0 +1,128 @@
+"""Ages and lengths as Stock Synthesis, InterCatch and sampling databases lay them out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mse import InputError, read_ages, read_lengths
+
+READERS = [(read_ages, [1, 2, 3]), (read_lengths, [20, 22, 24])]
+
+
+def synthesis(classes, seed=0):
+    """As r4ss has it. Each row has its own scale, and a sex's row repeats it for the other."""
+    rng, rows, right = np.random.default_rng(seed), [], {}
+    for year, fleet, month, sex in np.ndindex(2, 2, 2, 4):
+        if sex and rng.uniform() < 0.5:
+            continue
+        female, male = rng.uniform(size=(2, 3)) * rng.choice([0.1, 100, 1e4])
+        seen = [female, female, male, female + male][sex]
+        size = int(rng.integers(5, 60))
+        rows.append([2019 + year, 1 + 6 * month, fleet + 1, sex, 0, size, *female, *male])
+        right[fleet + 1, year] = right.get((fleet + 1, year), 0) + size * seen / seen.sum()
+    rows += [[-2019, 7, 1, 0, 0, 99, *[1] * 6], [2019, 7, -1, 0, 0, 99, *[1] * 6]]
+    names = ["year", "month", "fleet", "sex", "part", "Nsamp"]
+    return pd.DataFrame(rows, columns=names + [f"{s}{x}" for s in "fm" for x in classes]), right
+
+
+@pytest.mark.parametrize(("read", "classes"), READERS)
+@pytest.mark.parametrize("seed", range(4))
+def test_each_row_counts_for_its_sample_size(tmp_path, read, classes, seed):
+    table, right = synthesis(classes, seed)
+    table.to_csv(path := tmp_path / "comps.csv", index=seed % 2, sep=",;\t "[seed])
+    for source in (table, path):
+        with pytest.raises(InputError, match=r"where=\{'fleet': '1'\}"):
+            read(source)
+        for fleet in (1, "2"):
+            found = read(source, where={"fleet": fleet})
+            assert found.years.tolist() == [2019, 2020]
+            np.testing.assert_allclose(found.counts, [right[int(fleet), y] for y in (0, 1)])
+
+
+@pytest.mark.parametrize(("read", "classes"), READERS)
+def test_named_options(read, classes):
+    rows = [(y, 7, f, s, 10, 2, 5, 3) for y in (2019, 2020) for f in (1, 2) for s in (1, 2)]
+    table = pd.DataFrame(rows, columns=["Year", "Month", "Fleet", "Sex", "Nsamps", *classes])
+    found = read(table, where={"Fleet": 1}, ignore=["Month", "Sex"], sample_size="Nsamps")
+    np.testing.assert_allclose(found.counts, [[4, 10, 6]] * 2)
+    found = read(table, where={"Fleet": [1, 2], "Sex": 2}, sample_size=50)
+    np.testing.assert_allclose(found.counts, [[10, 25, 15]] * 2)
+
+
+@pytest.mark.parametrize("column", ["part", "Lbin_lo", "ageerr"])
+def test_rows_that_measure_different_things_are_not_added(column):
+    table = pd.DataFrame({"Yr": 2019, column: [1, 2], "Nsamp": 10, "a1": [1, 4], "a2": [9, 6]})
+    with pytest.raises(InputError, match=f"where={{'{column}': '1'}}"):
+        read_ages(table)
+    assert read_ages(table, where={column: "1"}).counts.tolist() == [[1, 9]]
+
+
+def test_stock_synthesis_lists_every_class_by_its_lower_edge():
+    table = pd.DataFrame({"Yr": [2019], "Nsamp": 10, "l21": 1, "l23": 2, "l25": 3, "l29": 4})
+    found = read_lengths(table)
+    assert (found.edges.tolist(), found.counts.tolist()) == ([21, 23, 25, 29, 33], [[1, 2, 3, 4]])
+
+
+def test_a_length_class_among_labels(tmp_path):
+    rows = "".join(f"27.4.b,3,{x},{n}\n" for x, n in ((20, 10), (21, 30), (22, 20)))
+    (path := tmp_path / "x.csv").write_text("Area,Quarter,Lengthclass,NumberCaught\n" + rows)
+    for options in ({}, {"ignore": ["Area", "Quarter"]}):
+        found = read_lengths(path, year=2020, labels="lower", **options)
+        assert (found.edges[0], found.counts.tolist()) == (20, [[10, 30, 20]])
+    path.write_text("Area,Quarter,Storleik,Antall\n" + rows)
+    with pytest.raises(InputError, match="no lengths under Area, Quarter, Storleik"):
+        read_lengths(path, year=2020)
+
+
+def test_intercatch_with_headings(tmp_path):
+    (path := tmp_path / "x.csv").write_text(
+        "RecordType,Year,Season,CANUMtype,AgeLength,NumLngtMeas,NumberCaught,MeanWeight,MeanLength\n"
+        + "".join(f"SD,2020,1,Lngt,{x},60,{n},80,-9\n" for x, n in ((20, 10), (21, 30), (22, 20)))
+    )
+    for options in ({}, {"ignore": ["NumLngtMeas", "MeanLength"]}):
+        found = read_lengths(path, labels="lower", **options)
+        assert (found.edges[0], found.counts.tolist()) == (20, [[10, 30, 20]])
+
+
+def test_intercatchs_exchange_format(tmp_path):
+    lines = []
+    for season, category, unit, scale in ((1, "L", "k", 1), (2, "L", "n", 1000), (2, "D", "n", 10)):
+        stratum = f"NO,2020,Quarter,{season},OTB_DEF,Div,27.4.b,NA"
+        lines += [f"HI,{stratum},kWd,100,NA"]
+        lines += [f"SI,{stratum},PLE,NA,{category},R,NA,H,U,NA,t,12,-9,-9,NA,NA,NA"]
+        for kind, units, classes in (("lngt", "mm", (200, 210, 220)), ("age", "year", (1, 2, 3))):
+            lines += [
+                f"SD,{stratum},PLE,NA,{category},R,N,{kind},{x},-9,100,3,60,2,30,g,{unit},{units},"
+                f"cm,NA,{n * scale},80,-9,-9,-9,-9"
+                for x, n in zip(classes, (1, 3, 2), strict=True)
+            ]
+    (path := tmp_path / "x.csv").write_text("\n".join(lines))
+    found = read_lengths(path, to="cm")
+    assert (found.edges.tolist(), found.counts.tolist()) == ([20, 21, 22, 23], [[2010, 6030, 4020]])
+    landed = read_lengths(path, where={"CatchCategory": "L"})
+    assert landed.counts.tolist() == [[2000, 6000, 4000]]
+    with pytest.raises(InputError, match="sample_size=50"):
+        read_ages(path)
+    np.testing.assert_allclose(read_ages(path, sample_size=60).counts, [[10, 30, 20]])
+    path.write_text("\n".join(lines)[:-30])
+    with pytest.raises(InputError, match="row 24 is cut short"):
+        read_ages(path, sample_size=60)
+
+
+@pytest.mark.parametrize(
+    ("separator", "decimal"), [(",", "."), (";", ","), ("\t", "."), (" ", ",")]
+)
+def test_many_measured_fish(tmp_path, separator, decimal):
+    rng = np.random.default_rng(1)
+    fish = pd.DataFrame({"id": [f"F{i}" for i in range(5000)], "year": rng.integers(1, 4, 5000)})
+    fish = fish.assign(year=fish.year + 2000, sex=rng.choice(["F", "M"], 5000))
+    fish["length"] = rng.uniform(20, 60, 5000).round(4)
+    fish.loc[::50, "length"] = np.nan
+    fish.to_csv(path := tmp_path / "x.csv", sep=separator, decimal=decimal, na_rep="NA")
+    females = fish[fish.sex == "F"]
+    edges = np.arange(2001, 2005), np.arange(20, 61, 2)
+    expected = np.histogram2d(females.year, females.length, edges)[0]
+    for source in (path, fish):
+        assert (
+            read_lengths(source, width=2, where={"sex": "f"}).counts.tolist() == expected.tolist()
+        )
