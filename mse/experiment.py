@@ -163,7 +163,7 @@ class Experiment(Spec):
             assessment=assessment,
         )
         if answer.basis == "fallback":
-            warnings.warn(answer.warnings[0], ResultWarning, stacklevel=2)
+            warnings.warn(answer.warnings[0] + answer._private, ResultWarning, stacklevel=2)
         return answer
 
     def with_tuning(self, results: Results) -> "Experiment":

@@ -29,6 +29,19 @@ def read(path: Path) -> xr.DataTree:
     return tree
 
 
+@contextlib.contextmanager
+def peek(path: Path) -> Iterator[Any]:
+    """The file as h5py sees it, which is quick, or None if that cannot open it."""
+    import h5py
+
+    with path.open("rb") as file, contextlib.ExitStack() as stack:
+        try:
+            root = stack.enter_context(h5py.File(file, "r"))
+        except (OSError, ValueError):
+            root = None
+        yield root
+
+
 def release(tree: xr.DataTree) -> None:
     if reader := tree.encoding.get("reader"):
         reader.release()

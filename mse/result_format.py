@@ -14,3 +14,5 @@ STACKED = {
     "series_value": ("series", "year"),
 }
 """Variables with a table for each cell, and its dimensions. The first is a list of names."""
+MESSAGES = "messages"
+"""An attribute. Results that lack it are older, and can hold the messages of errors."""

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from mse import netcdf
+from mse import netcdf, outputs
 from mse.analysis import csvs, display, stored
 from mse.analysis.findings import Findings
 from mse.analysis.scoring import Statistics
@@ -31,12 +31,14 @@ class Results(Findings):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, for `open_results`. In a folder, it is results.nc."""
+        outputs.check_file(_file(path), stored.is_results)
         netcdf.write(_file(path), self._tree)
 
     def write(self, out: str | os.PathLike[str]) -> None:
         """Write the CSV tables and the report into a folder."""
-        from mse.report import write_report
+        from mse.report import files, write_report
 
+        outputs.Folder(Path(out)).check(files.marks(Path(out), self.scenarios, self.procedures))
         try:
             csvs.write_csvs(self, Path(out))
         except PermissionError:  # a table that is open in Excel must not hold the report back

@@ -1,13 +1,16 @@
 """Results as a file for Slick, the viewer of tuna commissions. The classes are Slick 1.0's."""
 
+import contextlib
 import datetime
 import re
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mse import outputs
 from mse.analysis import noise, stored
 from mse.analysis.factors import Factors
 from mse.analysis.findings import Findings
@@ -41,6 +44,7 @@ _INTRODUCTION = (
 
 
 def write_slick(results: Findings, path: Path) -> None:
+    outputs.check_file(path, _is_ours)
     scores = results._scores
     scores.require_procedures()
     if not np.allclose(scores.weights, scores.weights[0]):
@@ -66,6 +70,16 @@ def write_slick(results: Findings, path: Path) -> None:
         **_through_time(results),
     }
     write_rds(path, _object("Slick", **slots))
+
+
+def _is_ours(path: Path) -> bool:
+    """One that R has saved again keeps our introduction, but has R's own gzip header."""
+    with path.open("rb") as file:
+        start = file.read(100_000)
+    with contextlib.suppress(zlib.error):
+        unpacked = zlib.decompressobj(wbits=31).decompress(start, 100_000)
+        return start[9:10] == b"\xff" and b"Made by fishery-mse." in unpacked
+    return False
 
 
 def _warn(message: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from mse import checks
 from mse.arrays import Floats
 from mse.errors import InputError
+from mse.privacy import Reason
 from mse.simulation.procedure import Advice, Memory, Observations, Procedure
 from mse.simulation.roots import reaching
 from procedures.forecast import HIGHEST_F, Forecast
@@ -79,7 +80,9 @@ class IcesAdviceRule(Procedure):
             estimates["healthy"] = ((spawning >= self.Btrigger) & (ramped <= F)).astype(float)
         # A closed fishery has no TAC to measure a change from.
         last = np.where(observed.last_tac > 0, observed.last_tac, np.nan)
-        error = "The forecast has no past year with a fishery." if np.isnan(tac).any() else None
+        error = (
+            Reason("The forecast has no past year with a fishery.") if np.isnan(tac).any() else None
+        )
         advice = Advice(tac, estimates=estimates, error=error)
         return apply_limits(limits, advice, observed, memory, last=last)
 

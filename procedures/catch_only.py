@@ -8,6 +8,7 @@ from mse import checks
 from mse.arrays import Floats, row_sum
 from mse.errors import InputError
 from mse.priors import Drawn, Prior, check_parameter
+from mse.privacy import Reason
 from mse.simulation.procedure import Advice, Flag, Memory, Observations, Procedure
 from procedures.assumed import assumed, check_optional
 from procedures.parts import Estimate, Estimator
@@ -46,7 +47,9 @@ class DCAC(Procedure):
         potential = self.b_msy_over_K * self.f_msy_over_M * assumed(self, "M", observed)
         windfall = (self.initial_depletion - self.depletion) / potential
         tac = row_sum(catches) / np.where(years > 0, years + windfall, np.nan)
-        error = None if years.all() else "DCAC has no catch from before management to average."
+        error = (
+            None if years.all() else Reason("DCAC has no catch from before management to average.")
+        )
         return Advice(tac, estimates={"windfall_years": windfall}, error=error)
 
 

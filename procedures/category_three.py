@@ -11,6 +11,7 @@ from mse import checks
 from mse.arrays import Floats, row_sum
 from mse.data.fishery import LengthComposition, Series
 from mse.errors import InputError
+from mse.privacy import Reason
 from mse.simulation.procedure import Advice, Memory, Observations
 from procedures import lengths as measured
 from procedures import periods
@@ -114,7 +115,7 @@ class IcesRb(_Safeguarded):
             error = None
         else:
             ratio = np.full(len(latest), np.nan)
-            error = f"Index {name!r} has no value in {end - 4}-{end - 2}, to compare with."
+            error = Reason(f"Index {name!r} has no value in {end - 4}-{end - 2}, to compare with.")
         multiplier = np.full(len(latest), self._multiplier(observed), dtype=np.float64)
         estimates = {"ratio": ratio, "multiplier": multiplier}
         return Advice(self._last(observed) * ratio * multiplier, estimates=estimates, error=error)
@@ -281,7 +282,7 @@ class IcesChr(_WithLengths, _Safeguarded):
         complete = all(x.years[-1] >= observed.first_year - 1 for x in reports)
         error = None
         if np.isnan(history["target_rate"]).any():
-            error = (
+            error = Reason(
                 "No past year has a mean length above the reference length, so IcesChr has no "
                 "target rate. Give reference_years, or use IcesRb."
             )

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse import checks
 from mse.arrays import Floats
+from mse.privacy import Reason
 from mse.simulation.procedure import Advice, Memory, Observations, Procedure
 from procedures import periods
 from procedures.limits import (
@@ -85,7 +86,7 @@ class IcesTwoOverThree(IcesRule):
         if not periods.is_current(series.years, observed, self.stale_after):
             error = periods.stale(f"Index {name!r}", observed, self.stale_after)
         elif len(series) < needed:
-            error = f"Index {name!r} has {len(series)} values, and the rule needs {needed}."
+            error = Reason(f"Index {name!r} has {len(series)} values, and the rule needs {needed}.")
         else:
             recent = periods.year_mean(series.values[:, -self.recent :])
             earlier = periods.year_mean(series.values[:, -needed : -self.recent])

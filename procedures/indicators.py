@@ -11,6 +11,7 @@ from mse import checks
 from mse.arrays import Floats, row_sum
 from mse.data.fishery import AgeComposition, Series
 from mse.errors import InputError, unknown
+from mse.privacy import Reason
 from mse.simulation.procedure import Memory, Observations
 from procedures import periods
 from procedures.parts import Estimate, Estimator
@@ -79,7 +80,7 @@ class _IndexEstimator(Estimator):
             self._quantity: total / sum(used) if used else np.full(count, np.nan),
             "indices_used": np.full(count, float(len(used))),
         }
-        return Estimate(values, error=None if used else " ".join(problems))
+        return Estimate(values, error=None if used else Reason(" ".join(problems)))
 
 
 @dataclass(frozen=True)
@@ -195,4 +196,4 @@ class ShortcutBiomass(Estimator):
         none = np.full(len(observed.last_tac), np.nan)
         values = {k: s.values[:, -1] if len(s) else none for k, s in observed.assessment.items()}
         known = all(len(series) for series in observed.assessment.values())
-        return Estimate(values, error=None if known else "No assessment is available yet.")
+        return Estimate(values, error=None if known else Reason("No assessment is available yet."))

@@ -8,6 +8,7 @@ from mse import checks
 from mse.arrays import Floats, row_sum
 from mse.data.fishery import LengthComposition
 from mse.errors import InputError
+from mse.privacy import Reason
 from mse.simulation.procedure import Memory, Observations
 from procedures import periods
 from procedures.assumed import assumed, check_optional
@@ -161,4 +162,6 @@ class MeanLength(LengthEstimator):
 
 
 def no_fish(name: str) -> str:
-    return f"Length composition {name!r} has no fish at or above the length at first capture."
+    return Reason(
+        f"Length composition {name!r} has no fish at or above the length at first capture."
+    )

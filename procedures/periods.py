@@ -9,6 +9,7 @@ import numpy as np
 from mse import checks
 from mse.arrays import Floats, Ints
 from mse.errors import InputError, unknown
+from mse.privacy import Reason
 from mse.simulation.procedure import Observations
 
 Reference = int | tuple[int, int]
@@ -66,7 +67,7 @@ def is_current(years: Ints, observed: Observations, stale_after: int) -> bool:
 
 
 def stale(label: str, observed: Observations, stale_after: int) -> str:
-    return (
+    return Reason(
         f"{label} has no value from {observed.year - stale_after} on, as the TAC for "
         f"{observed.year} needs with stale_after={stale_after}."
     )

@@ -14,6 +14,7 @@ from mse.arrays import Bools, Floats
 from mse.data.fishery import Series
 from mse.errors import InputError, unknown
 from mse.priors import Drawn, Prior, check_parameter
+from mse.privacy import Reason
 from mse.simulation.procedure import Flag, Memory, Observations
 from procedures.parts import Estimate, Estimator
 
@@ -155,7 +156,7 @@ class _Production(Estimator):
             "shape": np.where(failed, np.nan, shape),
         }
         flags = np.where(failed, Flag.FIT_FAILED.value, at_bound * Flag.AT_BOUND.value)
-        error = f"The {type(self).__name__} fit failed: {why}." if failed.any() else None
+        error = Reason(f"The {type(self).__name__} fit failed: {why}.") if failed.any() else None
         return Estimate(values, flags.astype(np.uint16), memory, error)
 
 

@@ -17,6 +17,7 @@ from mse.derivatives import Tape
 from mse.errors import InputError, unknown
 from mse.inference import laplace
 from mse.inference.minimise import Minima
+from mse.privacy import Reason
 from mse.simulation.model import OperatingModel
 from mse.simulation.observing.lengths import pooled
 from mse.simulation.procedure import Flag, Memory, Observations
@@ -107,7 +108,11 @@ class Refit(Estimator):
             z[~good], inverse[~good] = _recalled(surface, self._first.memory, int((~good).sum()))
         bound = surface.on_bound(z).any(axis=1) | spent
         flags = np.where(good, Flag.AT_BOUND * bound, Flag.FIT_FAILED).astype(np.uint16)
-        error = None if good.all() else "The refitted model did not converge on a possible history."
+        error = (
+            None
+            if good.all()
+            else Reason("The refitted model did not converge on a possible history.")
+        )
         kept = {"names": np.tile(_labels(surface), (count, 1)), "mode": z, "inverse": inverse}
 
         def draws() -> Sampled:

@@ -60,6 +60,8 @@ class Recommendation:
     last_controls: Mapping[str, float] = field(default_factory=dict)
     catch_options: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """A forecast's F, catch and spawning biomass under the TAC and under other choices."""
+    _private: str = ""
+    """A failure's whole text. It is for the console, as advice is sent to other people."""
 
     @property
     def exceptional(self) -> bool | None:
@@ -68,6 +70,7 @@ class Recommendation:
 
     def to_json(self) -> str:
         fields: dict[str, Any] = dataclasses.asdict(self) | {"exceptional": self.exceptional}
+        del fields["_private"]
         return json.dumps(fields, indent=2, allow_nan=False)
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from mse import checks
+from mse import checks, privacy
 from mse.advise import assessed, data_changes, tested
 from mse.advise.matching import fitting_study, is_made_up
 from mse.advise.recommendation import Recommendation, amount, finite
@@ -130,6 +130,7 @@ def advise(
         controls=_shown(advice.settings),
         last_controls=_shown(replay.ledger.controls),
         catch_options=options,
+        _private=replay.private if basis == "fallback" else "",
     )
 
 
@@ -289,6 +290,12 @@ class _Replay:
             )
         self.ledger.controls = {**self.ledger.controls, **self._given}
 
+    @property
+    def private(self) -> str:
+        """The last failure's whole text, if the warnings have less."""
+        error = self._manager.error or ""
+        return "" if error == privacy.shared(error) else f"\nIn full:\n{error.rstrip()}"
+
     def _ask(self, year: int) -> Decision:
         self._manager.error = None
         return self._manager.decide(self.observations(year))
@@ -327,7 +334,7 @@ class _Replay:
             what = "decision" if np.isnan(advice.tac[0]) else "TAC"
             yield (
                 f"The procedure gave no advice for {self.year}, and the {what} shown is only the "
-                f"last one. {cause}{error.rstrip()}"
+                f"last one. {cause}{privacy.shared(error)}"
             )
         elif flags & Flag.FIT_FAILED:
             yield "A fit within the procedure failed."

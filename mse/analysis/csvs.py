@@ -1,49 +1,66 @@
 """The tables of a results folder."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
+from mse import outputs
 from mse.analysis.findings import Findings
-from mse.files import atomic
 from mse.io.cells import as_text
+
+_HEADINGS = {
+    "assessment": "scenario,quantity,mode,mean,q025,median,q975,cv,rhat,ess",
+    "profiles": "scenario,quantity,mode,lower,upper",
+    "index_checks": "scenario,index,rmse,runs_p,mase",
+    "weights": "scenario,log_evidence,se,weight",
+    "performance": "scenario,procedure,statistic,mean,q025,median,q975,mc_se",
+    "pooled": "procedure,statistic,mean,q025,median,q975,mc_se",
+    "flags": "scenario,procedure,flag,count,share",
+    "objectives": "procedure,objective,scenario,value,mc_se,met,sure",
+    "differences": "procedure,statistic,difference,mc_se,lower,upper",
+    "kobe_matrix": "procedure,year,green",
+    "tuning": "procedure,settings,target,reached,tuned_value",
+}
+
+
+def marks(tables: Iterable[str]) -> dict[str, outputs.Mark]:
+    return {f"{name}.csv": outputs.starts(_HEADINGS[name]) for name in tables}
+
+
+def _tables(results: Findings) -> dict[str, pd.DataFrame]:
+    attrs = results.dataset.attrs
+    has_baseline = len(results.procedures) > 1 and attrs.get("baseline")
+    tables = {
+        "assessment": results.assessment(),
+        "profiles": results.profiles(),
+        "index_checks": results.index_checks(),
+        "weights": results.weights() if attrs.get("weighting") == "evidence" else None,
+        "performance": results.performance(),
+        "pooled": results.pooled(),
+        "flags": results.flags(),
+        "objectives": results.screen(),
+        "differences": results.differences() if has_baseline else None,
+        "kobe_matrix": results._kobe.rows(),
+        "tuning": results.tuning(),
+    }
+    return {name: x for name, x in tables.items() if x is not None and len(x)}
 
 
 def write_csvs(results: Findings, out: Path) -> None:
-    attrs = results.dataset.attrs
-    has_baseline = len(results.procedures) > 1 and attrs.get("baseline")
-    # Each with how its heading starts, by which a file from an earlier run is known.
-    tables = {
-        "assessment": (results.assessment(), "scenario,quantity,mode,mean,"),
-        "profiles": (results.profiles(), "scenario,quantity,mode,lower,upper"),
-        "index_checks": (results.index_checks(), "scenario,index,rmse,runs_p,"),
-        "weights": (
-            results.weights() if attrs.get("weighting") == "evidence" else None,
-            "scenario,log_evidence,se,weight",
-        ),
-        "performance": (results.performance(), "scenario,procedure,statistic,mean,"),
-        "pooled": (results.pooled(), "procedure,statistic,mean,q025,"),
-        "flags": (results.flags(), "scenario,procedure,flag,count,"),
-        "objectives": (results.screen(), "procedure,objective,scenario,value,"),
-        "differences": (
-            results.differences() if has_baseline else None,
-            "procedure,statistic,difference,mc_se,",
-        ),
-        "kobe_matrix": (results._kobe.rows(), "procedure,year,"),
-        "tuning": (results.tuning(), "procedure,settings,"),
-    }
-    held = []
-    for name, (table, heading) in tables.items():
-        path = out / f"{name}.csv"
+    """Those of an earlier run that this one lacks are removed."""
+    tables, folder, held = _tables(results), outputs.Folder(out), []
+    folder.check(marks(tables))
+    for name, (file, mark) in zip(_HEADINGS, marks(_HEADINGS).items(), strict=True):
         try:
-            if table is not None and len(table):
-                _write(table, path)
-            elif path.is_file() and path.read_bytes().startswith(heading.encode()):
-                path.unlink()
+            if name in tables:
+                folder.write(file, _written(tables[name]))
+            else:
+                folder.remove(file, mark)
         except PermissionError:
-            if not path.exists():
+            if not (out / file).exists():
                 raise
-            held.append(path.name)
+            held.append(file)
     if held:
         raise PermissionError(
             f"In {out}, these are open in another program or read-only, and still hold earlier "
@@ -55,9 +72,8 @@ def _guarded(cell: object) -> object:
     return as_text(cell) if isinstance(cell, str) else cell
 
 
-def _write(table: pd.DataFrame, path: Path) -> None:
+def _written(table: pd.DataFrame) -> bytes:
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     guarded = table.assign(**{str(name): table[name].map(_guarded) for name in text})
-    with atomic(path) as partial:
-        # With CRLF as the line end, a name that holds either character is quoted.
-        guarded.to_csv(partial, index=False, encoding="utf-8", lineterminator="\r\n")
+    # With CRLF as the line end, a name that holds either character is quoted.
+    return guarded.to_csv(index=False, lineterminator="\r\n").encode()

@@ -1,6 +1,7 @@
 """Fits and trajectories read back from results, and statistics computed after the run."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse import netcdf
+from mse import netcdf, privacy
 from mse.analysis.scores import names
 from mse.analysis.scoring import Statistics, describe, resolve, score
 from mse.conditioning.fit import Fit
 from mse.data.fishery import Series
-from mse.errors import InputError, unknown
-from mse.result_format import CELL, CONSTANTS, FORMAT_VERSION, PATHS
+from mse.errors import InputError, ResultWarning, unknown
+from mse.result_format import CELL, CONSTANTS, FORMAT_VERSION, MESSAGES, PATHS
 from mse.simulation.trajectories import Trajectories
 from mse.statistics.measure import Statistic
 
@@ -39,7 +40,36 @@ def open_tree(file: Path) -> xr.DataTree:
             f"{file} has results format {version}, and this fishery-mse reads up to "
             f"{FORMAT_VERSION}. Upgrade it to open the file."
         )
+    if MESSAGES not in tree.attrs and leave_out_messages(tree):
+        warnings.warn(
+            f"{file} is from an earlier version, and holds the text of errors, which can include "
+            "passwords. So do its .checkpoints and its old report. Send a new report, and a copy "
+            "made with mse.open_results(...).save(...), or else run the study again.",
+            ResultWarning,
+            stacklevel=3,
+        )
     return tree
+
+
+def leave_out_messages(tree: xr.DataTree) -> bool:
+    """Of older results, in memory. Returns whether there were any."""
+    found = False
+    if "error" in tree.dataset:
+        old = tree.dataset["error"]
+        new = np.vectorize(privacy.old_reason, otypes="O")(old.values)
+        if found := bool((new != old.values).any()):
+            tree["error"] = xr.DataArray(new, dims=old.dims)
+    for fit in tree["fits"].children.values() if "fits" in tree.children else ():
+        texts = json.loads(fit.attrs.get("warnings", "[]"))
+        if (kept := list(map(privacy.old_warning, texts))) != texts:
+            fit.attrs["warnings"], found = json.dumps(kept), True
+    tree.attrs[MESSAGES] = "left out"
+    return found
+
+
+def is_results(file: Path) -> bool:
+    with netcdf.peek(file) as root:
+        return root is not None and "format_version" in root.attrs and "fits" in root
 
 
 def as_group(fit: Fit) -> xr.Dataset:

@@ -123,7 +123,7 @@ def advise(
     for text in answer.warnings if as_json else ():
         print(f"Warning: {text}", file=sys.stderr)
     if answer.basis == "fallback":
-        fail(f"Error: {procedure} gave no advice for {answer.year}.", 1)
+        fail(f"Error: {procedure} gave no advice for {answer.year}.{answer._private}", 1)
 
 
 def _pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:

@@ -20,10 +20,6 @@ def export(
     from mse.slick import write_slick
 
     file = slick.expanduser()
-    if file.is_dir() or (file.exists() and file.suffix.lower() not in (".slick", ".rds")):
-        raise InputError(
-            f"{file} exists, and is not a Slick file. Give a name that ends in .slick."
-        )
     with open_results(folder.expanduser()) as results:
         try:
             write_slick(results, file)

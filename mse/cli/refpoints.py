@@ -50,8 +50,8 @@ def refpoints(
         name = next(iter(plan.scenarios)) if scenario is None else scenario
         checks.one_of("scenario", name, plan.scenarios)
         chosen = {key: x for key, x in given.items() if x is not None}
-        found = points.refpoints(
-            plan.scenarios[name].model, seed=plan.seed, progress=True, **chosen
-        )
+        model = plan.scenarios[name].model
+        points.checked_folder(folder, paired=bool(getattr(model, "fitted_curves", None)))
+        found = points.refpoints(model, seed=plan.seed, progress=True, **chosen)
     found.save(folder)
     show(f"{found}\n\nWrote reference_points.csv, its curves and its plots to {folder}")

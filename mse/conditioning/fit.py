@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse import netcdf
+from mse import netcdf, outputs
 from mse.conditioning.future import Finding
 from mse.conditioning.index_checks import WITHOUT
 from mse.conditioning.summary import YEARLY
@@ -100,6 +100,7 @@ class Fit:
 
     def export(self, path: str | Path) -> None:
         """Write the draws as a NetCDF file that ArviZ opens, and `mse.Imported` too."""
+        outputs.check_file(Path(path), _is_export)
         draws = self.dataset["draws"]
         columns = {
             # NetCDF takes a slash for a group, and the name of a series can hold one.
@@ -119,3 +120,10 @@ class Fit:
         return "\n".join(
             [shown.to_string(index=False, float_format="{:.4g}".format), *self.warnings]
         )
+
+
+def _is_export(path: Path) -> bool:
+    """ArviZ can add other groups to one, and those are the user's work."""
+    with netcdf.peek(path) as root:
+        alone = root is not None and list(root) == ["posterior"]
+        return alone and "fishery-mse" in str(root["posterior"].attrs.get("inference_library"))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mse.arrays import Floats
 from mse.errors import InputError
+from mse.privacy import quoted
 from mse.simulation.controls import Controls
 from mse.simulation.forcing import Orders
 from mse.simulation.loop import Futures, Posterior
@@ -56,7 +57,7 @@ def checked(
         with np.errstate(all="ignore"):
             found = [*_long_run(model, posterior), *_first_years(model, posterior, past)]
     except InputError as error:
-        return [], [f"The future could not be checked. {error}"]
+        return [], [f"The future could not be checked. {quoted(error)}"]
     return found, [
         f"The future fails a check. {x.what}: {x.value:.2f}, and should be {x.allowed}."
         for x in found

@@ -16,6 +16,7 @@ from mse.conditioning.history import History
 from mse.data.fishery import Data
 from mse.errors import InputError
 from mse.inference import progress
+from mse.privacy import quoted
 from mse.simulation.model import OperatingModel
 
 WITHOUT = ("depletion", "b_over_b_msy", "f_over_f_msy", "msy")
@@ -34,7 +35,7 @@ class Refits:
                 return history
             self.warnings.append(f"The {label} did not converge, and is not shown.")
         except InputError as error:
-            self.warnings.append(f"The {label} is impossible, and is not shown. {error}")
+            self.warnings.append(f"The {label} is impossible, and is not shown. {quoted(error)}")
         return None
 
 

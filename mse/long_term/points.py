@@ -1,6 +1,7 @@
 """`mse.refpoints` and `mse.scan_F`."""
 
 import dataclasses
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from rich.console import Console
 from rich.progress import Progress
 
-from mse import checks, files
+from mse import checks, outputs
 from mse.conditioning.fit import Fit
 from mse.conditioning.job import Conditioning
 from mse.inference.sampler import Sampler
@@ -34,6 +35,7 @@ _MEANINGS = {
     "MSY": "the median {} at F_MSY",
     "B_MSY": "the median spawning biomass there",
 }
+_PAIRS = "stock_recruit.png"
 _CLOSE = 0.05
 """A study's F_MSY is from a shorter scan, and may be off by this fraction."""
 
@@ -70,19 +72,31 @@ class ReferencePoints:
 
     def save(self, folder: str | Path) -> None:
         """Write reference_points.csv, reference_curves.csv and the plots."""
-        folder = Path(folder)
-        folder.mkdir(parents=True, exist_ok=True)
+        figures = {"reference_points.png": self.plot()}
+        if paired := "pair_spawners" in self._fit:
+            figures[_PAIRS] = long_term_plots.stock_recruit(self._fit)
+        out = checked_folder(Path(folder), paired)
         stamp = {"yield": self._settings.maximise, "fit": long_term_plots.stamp(self._fit)}
-        with files.atomic(folder / long_term_plots.POINTS) as path:
-            self.table.to_csv(path)
-        with files.atomic(folder / long_term_plots.CURVES) as path:
-            self.curves.assign(**stamp).to_csv(path, index=False)
-        figures = {"reference_points": self.plot()}
-        if "pair_spawners" in self._fit:
-            figures["stock_recruit"] = long_term_plots.stock_recruit(self._fit)
+        out.write(long_term_plots.POINTS, self.table.to_csv().encode())
+        out.write(long_term_plots.CURVES, self.curves.assign(**stamp).to_csv(index=False).encode())
         for name, figure in figures.items():
-            with files.atomic(folder / f"{name}.png") as path:
-                figure.savefig(path, format="png", dpi=200)
+            figure.savefig(picture := io.BytesIO(), format="png", dpi=200)
+            out.write(name, picture.getvalue())
+
+
+def checked_folder(path: Path, paired: bool) -> outputs.Folder:
+    """For `save`. `paired` is whether there are spawners and recruits to plot."""
+    folder, curves_mark = outputs.Folder(path), outputs.holds(b"F,catch_p05,", b",risk,yield,fit")
+
+    def is_plot(file: Path) -> bool:
+        """One that the record lacks: matplotlib's, at 200 dots an inch, and beside our curves."""
+        drawn = outputs.holds(b"Software\0Matplotlib", b"pHYs\0\0\x1e\xc2")(file)
+        return drawn and folder.is_ours(long_term_plots.CURVES, curves_mark)
+
+    marks = {long_term_plots.POINTS: outputs.starts("point,value,mc_error")}
+    marks |= {long_term_plots.CURVES: curves_mark, "reference_points.png": is_plot}
+    folder.check(marks | ({_PAIRS: is_plot} if paired else {}))
+    return folder
 
 
 def scan_F(

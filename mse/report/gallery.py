@@ -3,14 +3,14 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import matplotlib.style
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from mse.files import atomic
+from mse import outputs
 from mse.report import canvas, sheet, svg
+from mse.report.files import FIGURES, is_figure
 from mse.report.sketch import Sketch, Unsupported
 
 
@@ -38,14 +38,12 @@ class Gallery:
             self._drawings[file] = svg.draw(figure, file)
         return Picture(self.inliner(self._drawings[file], description), file)
 
-    def save(self, folder: Path) -> None:
+    def save(self, folder: outputs.Folder) -> None:
         """Write the files, and remove those of an earlier report that this one lacks."""
-        for file, drawing in self._drawings.items():
-            with atomic(folder / file) as partial:
-                partial.write_text(drawing, encoding="utf-8")
-        for path in folder.glob("*.svg"):
-            if path.name not in self._drawings and path.is_file():
-                with path.open("rb") as old:
-                    start = old.read(2000).decode(errors="replace")
-                if svg.signature(path.name) in start:
-                    path.unlink()
+        drawings = {f"{FIGURES}/{file}": x for file, x in self._drawings.items()}
+        folder.check(dict.fromkeys(drawings, is_figure))
+        for name, drawing in drawings.items():
+            folder.write(name, drawing.encode())
+        for path in (folder.path / FIGURES).glob("*.svg"):
+            if path.name not in self._drawings:
+                folder.remove(f"{FIGURES}/{path.name}", is_figure)

@@ -12,14 +12,15 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from mse import outputs
 from mse.analysis.factors import MANY
 from mse.analysis.findings import Findings
 from mse.analysis.scores import names
 from mse.conditioning.fit import Fit
-from mse.files import atomic
 from mse.report import (
     answer,
     control_plots,
+    files,
     fit_plots,
     long_term,
     meeting,
@@ -68,14 +69,16 @@ class _Model:
 
 def write_report(results: Findings, out: str | os.PathLike[str]) -> None:
     """Write report.html, which needs no other file, and each of its figures under figures/."""
+    folder = outputs.Folder(Path(out))
+    folder.check(files.marks(folder.path, results.scenarios, results.procedures))
     plots, gallery = Plots(results), Gallery(results.procedures)
-    subject = plots._subject
+    subject, attrs = plots._subject, results.dataset.attrs
     parts = _procedures(subject, plots, gallery) if subject.procedures else {}
     models = _models(subject, plots, gallery)
     scanned = long_term.reference_points(subject, gallery, Path(out))
     page = _template().render(
         subject=subject,
-        attrs=results.dataset.attrs,
+        attrs=attrs,
         warnings=[*results.warnings, *answer.limits(subject)],
         status=answer.stock_status(subject),
         scenarios=tables.scenarios(subject),
@@ -89,14 +92,15 @@ def write_report(results: Findings, out: str | os.PathLike[str]) -> None:
         basis_of=lambda fit: text.symbols(points.basis(fit)),
         fit_figures=FIT_FIGURES,
         facts=settings.facts(subject),
-        specification=settings.specification(results.dataset.attrs.get("specification", "{}")),
-        versions=json.loads(results.dataset.attrs.get("versions", "{}")),
+        specification=settings.specification(
+            attrs.get("specification", "{}"), attrs["format_version"]
+        ),
+        versions=json.loads(attrs.get("versions", "{}")),
         figure_css=gallery.inliner.css(),
         **parts,
     )
-    gallery.save(Path(out) / "figures")
-    with atomic(Path(out) / "report.html") as file:
-        file.write_text(page, encoding="utf-8", errors="replace")
+    gallery.save(folder)
+    folder.write(files.PAGE, page.encode(errors="replace"))
 
 
 def _template() -> jinja2.Template:

@@ -22,9 +22,10 @@ def facts(subject: Subject) -> dict[str, str]:
     return found
 
 
-def specification(stored: str) -> dict[str, str]:
+def specification(stored: str, version: int) -> dict[str, str]:
     """The stored settings, by section, written much as they were in the study."""
-    settings = json.loads(stored)
+    hidden = "uses" if version == 1 else None  # It has the values that the code reached, unhashed.
+    settings = json.loads(stored, object_hook=lambda x: {k: x[k] for k in x if k != hidden})
     settings.pop("type", None)
     code = settings.pop("code", {})
     sections = {key: settings.pop(key, {}) for key in ("scenarios", "procedures")}

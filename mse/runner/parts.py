@@ -9,7 +9,6 @@ import itertools
 import json
 import math
 import re
-import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -18,21 +17,23 @@ from typing import Any, NamedTuple, Self
 import xarray as xr
 
 from mse import netcdf
+from mse.analysis.stored import leave_out_messages
 from mse.errors import InputError
 from mse.files import atomic
 from mse.plan import Plan
+from mse.result_format import MESSAGES
 from mse.results import Results, open_results
 from mse.runner.identity.keys import Keys
 from mse.runner.storage import folder, packing
 from mse.runner.storage.assemble import Assembly
 from mse.runner.storage.inventory import Cell, Inventory
 from mse.runner.storage.scorer import Scorer
-from mse.runner.storage.store import Store
+from mse.runner.storage.store import Store, clear
 
 MOST = 100_000
 _EFFICIENT = 500
 """Replicates. Parts divide the procedures between them before they go below this."""
-_HEAD, _RECORD, _MERGED = "head.nc", "finished", ".merged"
+_HEAD, _RECORD = "head.nc", "finished"
 _FOLDER = re.compile(r"parts-of-([1-9]\d{0,5})")
 
 
@@ -121,17 +122,38 @@ def merged(out: Path) -> Iterator[Results]:
         netcdf.release(head.load())
         for node in head.subtree:
             node.dataset = node.to_dataset(inherit=False).drop_encoding()
+        if MESSAGES not in head.attrs:
+            if any(whole.store.packed(x).head["fields"]["error"] for x in whole.used()):
+                raise InputError(
+                    f"The parts in {out} are from an earlier version, and hold the text of errors, "
+                    "which can include passwords. Run them again."
+                )
+            leave_out_messages(head)
+        fits = Results(head)
+        tables = {"profiles": len(fits.profiles()), "index_checks": len(fits.index_checks())}
+        tables["tuning"] = "tuning" in head.attrs
+        folder.check(out, head.attrs, [*keys.scenarios], [*keys.procedures], tables=tables)
         Assembly(head, whole, run["replicates"]).write(out / folder.RESULTS)
         whole.tidy()
         for path in () if scorer.keep_trajectories else {entry.file for entry in whole.used()}:
             path.replace(out / folder.CHECKPOINTS / path.name)
-        shutil.rmtree(out / _MERGED, ignore_errors=True)
-        shutil.rmtree(parts[0].folder(out).parent.replace(out / _MERGED))
+        _remove([part.folder(out) for part in parts])
         yield open_results(out)
 
 
+def _remove(places: Sequence[Path]) -> None:
+    """Only our own files, as a job's logs may lie among them."""
+    for place in places:
+        clear(place / folder.CHECKPOINTS)
+        for name in (_RECORD, _HEAD, folder.LOCK):
+            (place / name).unlink(missing_ok=True)
+    for path in (*(x / folder.CHECKPOINTS for x in places), *places, places[0].parent):
+        with contextlib.suppress(OSError):
+            path.rmdir()
+
+
 def _total(out: Path) -> int:
-    names = [path.name for path in out.glob("parts-of-*") if path.is_dir()]
+    names = [path.name for path in out.glob("parts-of-*") if _is_begun(path)]
     totals = sorted(int(match[1]) for match in map(_FOLDER.fullmatch, names) if match)
     if not totals and (out / folder.RESULTS).is_file():
         raise InputError(f"{out} has finished results, and no parts that are still to merge.")
@@ -143,6 +165,11 @@ def _total(out: Path) -> int:
         folders = " and ".join(f"parts-of-{total}" for total in totals)
         raise InputError(f"{out} has parts of several runs, in {folders}. Delete all but one.")
     return totals[0]
+
+
+def _is_begun(path: Path) -> bool:
+    """Not if it has only the user's files, which a merge left there."""
+    return any(any(path.glob(f"*/{name}")) for name in (folder.LOCK, _HEAD))
 
 
 def _record(place: Path) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse import checks, netcdf
+from mse import checks, netcdf, outputs, privacy
 from mse.analysis.tuning import Tuned
 from mse.conditioning.fit import Fit
 from mse.errors import ResultWarning
@@ -25,7 +25,7 @@ from mse.runner.checking.trial import Trials
 from mse.runner.execution.batches import cut
 from mse.runner.execution.pool import Pool, check_workers, open_pool
 from mse.runner.execution.progress import Progress
-from mse.runner.execution.tasks import Projection, Simulation, blaming, simulate
+from mse.runner.execution.tasks import Failure, Projection, Simulation, blaming, simulate
 from mse.runner.execution.worker import Shared, one_thread
 from mse.runner.identity import origins
 from mse.runner.identity.fingerprint import fingerprint
@@ -62,6 +62,7 @@ class Run:
         self._trials = Trials(self._projection, plan.statistics, plan.replicates)
         self._said: set[str] = set()
         self._part: parts.Part | None = None
+        self._failures: list[Failure] = []
 
     def execute(self, workers: int | None, client: Any, chunk_size: int | None = None) -> Results:
         out = self._out
@@ -72,7 +73,7 @@ class Run:
             results = self._assemble(head, inventory)
             if out:
                 publish(results, out, self._progress)
-        self._warn(all_warnings(results), depth=4)
+        self._warn(all_warnings(results, self._failures), depth=4)
         return results
 
     def execute_part(self, part: parts.Part, workers: int | None, client: Any) -> Path:
@@ -83,6 +84,8 @@ class Run:
         with self._computed(workers, client, None) as (head, inventory):
             assert inventory is not None
             parts.finish(self._out, head, inventory, self._plan)
+        failed = ((x.procedure, x.scenario, x.private) for x in sorted(self._failures))
+        self._warn(_first_failures(failed), depth=4)
         return self._out
 
     @contextlib.contextmanager
@@ -98,6 +101,7 @@ class Run:
         self._check_budget()
         self._trials.prepare(plan.scenarios, self._procedures)
         attrs = attributes(plan)
+        self._check_folder(attrs)
         jobs = checked_jobs(plan, self._trials.opened["models", ""])
         for name, scenario in plan.scenarios.items() if self._procedures else ():
             with blaming(f"The scenario {name!r}"):
@@ -128,6 +132,14 @@ class Run:
                     stack.callback(inventory.store.close)
                     self._simulate(inventory, posteriors, pool, chunk_size)
             yield head, inventory
+
+    def _check_folder(self, attrs: Mapping[str, Any]) -> None:
+        if self._out:
+            plan = self._plan
+            indexed = any(x.model.data.indices for x in plan.scenarios.values())
+            tables = {"profiles": plan.profiles, "index_checks": indexed, "tuning": self._tuned}
+            out = self._out.parents[1] if self._part else self._out
+            folder.check(out, attrs, [*plan.scenarios], [*self._procedures], tables=tables)
 
     def _check_budget(self) -> None:
         if self._procedures:
@@ -211,11 +223,14 @@ class Run:
         total = sum(map(len, wanted.values()))
         reused = total - sum(count for _, count in counts)
         with self._progress.stage("Simulating", "replicates", total, reused) as advance:
-            for batch, data in pool.map(simulate, tasks, seconds=seconds):
+            for batch, (data, failures) in pool.map(simulate, tasks, seconds=seconds):
+                self._failures += failures
                 inventory.add([(batch.scenario, name) for name in batch.procedures], data)
                 advance(len(batch.procedures) * len(batch.replicates))
 
     def _assemble(self, head: xr.DataTree, inventory: Inventory | None) -> Results:
+        if self._out:  # again, as hours may have passed
+            folder.check_results(self._out)
         if inventory is None:
             if self._out:
                 netcdf.write(self._out / folder.RESULTS, head)
@@ -239,21 +254,32 @@ def publish(results: Results, out: Path, progress: Progress) -> None:
     """If this is cut short, no report of earlier results is left beside the new ones."""
     progress.note(f"Writing the tables and the report to {out}")
     with contextlib.suppress(OSError):
-        (out / folder.REPORT).unlink()
+        if (out / folder.REPORT).exists():
+            from mse.report.files import PAGE_MARK
+
+            outputs.Folder(out).remove(folder.REPORT, PAGE_MARK)
     results.write(out)
 
 
-def all_warnings(results: Results) -> list[str]:
-    return [*results.warnings, *_first_failures(results)]
-
-
-def _first_failures(results: Results, most: int = 5) -> Iterator[str]:
-    """The first traceback of each procedure that fell back. Many in a sweep have the same one."""
+def all_warnings(results: Results, met: Iterable[Failure] = ()) -> list[str]:
+    """With the whole text of the failures that this run `met`, which the results lack."""
+    whole = {(x.procedure, x.scenario, x.shared): x.private for x in sorted(met, reverse=True)}
     errors = results.dataset["error"].values.T if results.procedures else np.empty((0, 0))
-    shown: set[str] = set()
-    for procedure, row in zip(results.procedures, errors, strict=True):
-        for place in np.flatnonzero(row != "")[:1]:
-            if row[place] not in shown and len(shown) < most:
-                shown.add(row[place])
-                where = f"{procedure!r}, in scenario {results.scenarios[place]!r}"
-                yield f"The first fallback of the procedure {where}:\n{row[place].rstrip()}"
+    stored = (
+        (results.procedures[p], results.scenarios[s], errors[p, s])
+        for p, s in np.argwhere(errors != "")
+    )
+    lost = "\nNo error's message is stored. To see one, run the study again with --fresh."
+    failed = ((*x[:2], whole.get(x) or x[2] + lost * privacy.is_cut(x[2])) for x in stored)
+    return [*results.warnings, *_first_failures(failed)]
+
+
+def _first_failures(failed: Iterable[tuple[str, str, str]], most: int = 5) -> Iterator[str]:
+    """The first traceback of each procedure that fell back. Many in a sweep have the same one."""
+    seen, shown = set(), set[str]()
+    for procedure, scenario, text in failed:
+        if procedure not in seen and text not in shown and len(shown) < most:
+            shown.add(text)
+            where = f"{procedure!r}, in scenario {scenario!r}"
+            yield f"The first fallback of the procedure {where}:\n{text.rstrip()}"
+        seen.add(procedure)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse import faults
+from mse import faults, privacy
 from mse.arrays import Bools, Floats, Ints, read_only
 from mse.data.fishery import Series
 from mse.errors import InputError
@@ -92,7 +92,8 @@ class Manager:
             if name == "tac" and advice.tac is not None:
                 what = str(np.broadcast_to(advice.tac, rows.shape)[rows == row][0])
             reason = next((advice.error for _, advice in answers if advice.error), None)
-            self.error = reason or f"The procedure returned {what} for {observed.year}."
+            returned = privacy.Reason(f"The procedure returned {what} for {observed.year}.")
+            self.error = reason or returned
         # Before management there is no decision to keep. A rule for effort or size then leaves
         # effort as it was, since holding the catch would be another, riskier, policy.
         by_effort = failed & np.isnan(settings["tac"]) & (observed.year == observed.first_year)

@@ -111,7 +111,7 @@ class Advice:
     memory: Memory = field(default_factory=dict)
     """Handed back at the next decision."""
     error: str | None = None
-    """Why the first replicate without advice has none."""
+    """Why the first replicate without advice has none. It is shown, but not stored."""
     controls: Controls | None = None
     """F, effort, size limits or closures."""
 

@@ -54,7 +54,7 @@ class Trajectories:
     decisions: int = 0
     """How many times each replicate's procedure was asked."""
     error: str | None = None
-    """The traceback, or the reason, behind the first fallback."""
+    """Why the first fallback happened. In results, an error has only its type and place."""
 
     @property
     def depletion(self) -> Floats:

@@ -30,7 +30,7 @@ SCENARIOS = ["../Base", "../base", SCRIPT]
 
 def sometimes_fails(observed):
     if observed.year == 2013:
-        raise RuntimeError("<b>no survey</b>")
+        raise type("<b>NoSurvey</b>", (RuntimeError,), {})
     return 75.0
 
 

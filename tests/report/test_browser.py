@@ -58,7 +58,7 @@ def test_names_and_tracebacks_stay_text(page):
     assert page.execute_script("return [window.hacked, document.images.length]") == [None, 0]
     assert page.title == SCRIPT
     assert shown(page, "#performance tbody bdi") == [DOLLARS, LONG, SCRIPT]
-    assert "RuntimeError: <b>no survey</b>" in shown(page, "#warnings pre")[0]
+    assert "<b>NoSurvey</b>" in shown(page, "#warnings pre")[0]
     assert page.execute_script("return document.documentElement.scrollWidth <= innerWidth")
 
 

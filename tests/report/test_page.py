@@ -16,7 +16,7 @@ def test_figures_stay_in_their_folder_and_none_overwrites_another(folder):
     out = folder("awkward")
     files = [path for path in out.parents[1].rglob("*") if path.is_file()]
     figures = sorted(path.name for path in files if path.parent == out / "figures")
-    assert len(files) == len(figures) + 2
+    assert len(files) == len(figures) + 3
     assert figures == sorted(re.findall(r'class="file">figures/([^<]*)', page(out)))
     assert len({name.lower() for name in figures}) == len(figures)
     assert sum(name.startswith("projections") for name in figures) == 4 * 3

@@ -16,7 +16,7 @@ import pytest
 
 import mse
 import mse.report
-from mse import faults
+from mse import faults, outputs
 from mse.runner.identity import origins
 from tests.runner.small import MODEL, SLOPE, assert_same, experiment, follow_index, run
 
@@ -209,7 +209,7 @@ def test_no_old_report_is_left_beside_new_results(tmp_path, windows, monkeypatch
     def draw(results, out):
         if results.procedures == ["fails"]:
             raise MemoryError
-        (out / "report.html").write_text(results.procedures[0])
+        outputs.Folder(out).write("report.html", results.procedures[0].encode())
 
     monkeypatch.setattr(mse.Results, "write", WRITE)
     monkeypatch.setattr(mse.report, "write_report", draw)

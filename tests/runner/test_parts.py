@@ -96,7 +96,7 @@ def test_missing_damaged_and_foreign_parts_are_listed(tmp_path, simulated):
     simulated.clear()
     do(study, tmp_path, 5, [3, 4])
     assert [i for _, _, i in simulated] == [6, 7]
-    (tmp_path / "parts-of-2").mkdir()
+    shutil.copytree(tmp_path / "parts-of-5", tmp_path / "parts-of-2")
     with pytest.raises(mse.InputError, match="parts-of-2 and parts-of-5"):
         merge(tmp_path)
     shutil.rmtree(tmp_path / "parts-of-2")

@@ -63,5 +63,5 @@ def _compare(here: Chunk, there: Chunk) -> None:
         raise InputError(
             "It does not do on the cluster's workers what it does here. They may lack a library, "
             "a file or an environment variable: install the first, and read the others as the "
-            "script loads." + (f" On a worker:\n{there.error.rstrip()}" if broken else "")
+            "script loads." + (f" On a worker:\n{there.private.rstrip()}" if broken else "")
         )

@@ -108,7 +108,7 @@ class Trials:
                 raise ProcedureError(
                     f"The procedure {label!r} gave no usable advice in any year of the first "
                     f"{len(many.flags)} replicates of scenario {name!r}. The first failure:\n"
-                    f"{many.error.rstrip()}"
+                    f"{many.private.rstrip()}"
                 )
             if whole:
                 self._score(whole)

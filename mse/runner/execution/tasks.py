@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mse.errors import InputError
 from mse.runner.identity.keys import Keys
@@ -56,10 +57,32 @@ class Simulation:
     keys: Keys
 
 
-def simulate(simulation: Simulation, posterior: Posterior, batch: Batch) -> bytes:
-    """A bundle, with a chunk for each of the batch's procedures."""
+class Failure(NamedTuple):
+    """The first in a chunk. They sort as the one that the results keep is chosen."""
+
+    year: int
+    start: int
+    scenario: str
+    procedure: str
+    shared: str
+    private: str
+
+
+def simulate(
+    simulation: Simulation, posterior: Posterior, batch: Batch
+) -> tuple[bytes, list[Failure]]:
+    """A bundle, with a chunk for each of the batch's procedures, and what it must not hold."""
     keys = [simulation.keys.cell(batch.scenario, name) for name in batch.procedures]
-    return bundle(packed(keys, batch.replicates, chunks(simulation, posterior, batch)))
+    failures = []
+
+    def noted() -> Iterator[Chunk]:
+        for name, x in zip(batch.procedures, chunks(simulation, posterior, batch), strict=True):
+            if x.error:
+                place = x.first_failure, batch.replicates.start, batch.scenario, name
+                failures.append(Failure(*place, x.error, x.private))
+            yield x
+
+    return bundle(packed(keys, batch.replicates, noted())), failures
 
 
 def chunks(simulation: Simulation, posterior: Posterior, batch: Batch) -> Iterator[Chunk]:

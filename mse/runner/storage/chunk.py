@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mse.arrays import Floats, read_only
 from mse.data.fishery import Series
-from mse.faults import without_folders
+from mse.privacy import shared
 from mse.result_format import CONSTANTS, PATHS
 from mse.simulation.procedure import Flag
 from mse.simulation.trajectories import Trajectories
@@ -33,6 +33,8 @@ class Chunk:
     error: str
     whole: bool = True
     """Whether the trajectories are here. Flags, constants and references always are."""
+    private: str = ""
+    """The error's whole text, for the console. It is never packed."""
 
     @classmethod
     def of(cls, t: Trajectories) -> Self:
@@ -52,7 +54,7 @@ class Chunk:
             for group, arrays in groups.items()
         }
         years = {name: series.years.tolist() for name, series in t.indices.items()}
-        return cls(tidy, years, t.decisions, without_folders(t.error or ""))
+        return cls(tidy, years, t.decisions, shared(t.error), private=str(t.error or ""))
 
     def trajectories(self, years: range) -> Trajectories:
         given: dict[str, Any] = {**self.groups["constant"], **self.groups["path"]}
@@ -88,6 +90,11 @@ class Chunk:
     @property
     def fallbacks(self) -> NDArray[np.bool_]:
         return self.flags & np.uint16(Flag.FALLBACK) > 0
+
+    @property
+    def first_failure(self) -> int:
+        """Its place among the years."""
+        return int(self.fallbacks.any(axis=0).argmax())
 
 
 def same_bits(one: Chunk, other: Chunk) -> bool:

@@ -2,17 +2,23 @@
 
 import contextlib
 import errno
+import json
+import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from mse import netcdf, outputs
+from mse.analysis import csvs, stored
 from mse.errors import InputError, ResultWarning
 
 RESULTS = "results.nc"
 REPORT = "report.html"
 CHECKPOINTS = ".checkpoints"
+LOCK = ".lock"
 _PARTIAL = re.compile(r"\.partial-[0-9a-f]{12}(\.\w+)?")
 
 
@@ -24,7 +30,7 @@ def claim(out: Path | None) -> Iterator[None]:
         return
     try:
         out.mkdir(parents=True, exist_ok=True)
-        file = (out / ".lock").open("ab")
+        file = (out / LOCK).open("ab")
     except OSError as error:
         raise InputError(
             f"Cannot write to the folder {out}: {error.strerror}. Choose another."
@@ -45,6 +51,45 @@ def claim(out: Path | None) -> Iterator[None]:
         yield
 
 
+def check(
+    out: Path,
+    attrs: Mapping[Any, Any],
+    scenarios: Sequence[str],
+    procedures: Sequence[str],
+    *,
+    tables: Mapping[str, object],
+) -> None:
+    """Refuse, before the work, a folder where results would replace one of the user's files.
+
+    `tables` says whether there will be each of those that the other arguments do not settle.
+    """
+    wanted = {
+        "assessment": True,
+        "weights": attrs["weighting"] == "evidence",
+        **dict.fromkeys(("performance", "pooled", "flags", "kobe_matrix"), procedures),
+        "objectives": procedures and json.loads(attrs.get("objectives", "[]")),
+        "differences": len(procedures) > 1 and attrs["baseline"],
+        **tables,
+    }
+    marks = {RESULTS: _is_results} | csvs.marks(name for name, x in wanted.items() if x)
+    if os.path.lexists(out / REPORT) or os.path.lexists(out / "figures"):
+        from mse.report import files  # matplotlib is slow to import
+
+        marks |= files.marks(out, scenarios, procedures)
+    outputs.Folder(out).check(marks)
+
+
+def check_results(out: Path) -> None:
+    outputs.check_file(out / RESULTS, _is_results)
+
+
+def _is_results(file: Path) -> bool:
+    """A damaged one is known by the checkpoints beside it."""
+    with netcdf.peek(file) as root:
+        damaged = root is None and outputs.holds(b"\x89HDF", within=4)(file)
+    return (file.parent / CHECKPOINTS).is_dir() if damaged else stored.is_results(file)
+
+
 def _lock(descriptor: int) -> None:
     if sys.platform == "win32":
         import msvcrt
@@ -58,9 +103,7 @@ def _lock(descriptor: int) -> None:
 
 def for_fit(out: Path) -> Path:
     """`out`, unless a fit there would replace the results of a simulation."""
-    import h5py
-
-    with contextlib.suppress(OSError), h5py.File(out / RESULTS, "r") as file:
-        if "procedure" in file:
+    with contextlib.suppress(OSError), netcdf.peek(out / RESULTS) as root:
+        if root is not None and "procedure" in root:
             return for_fit(out / "fit")
     return out

@@ -15,7 +15,7 @@ from mse.analysis.tuning import Tuned
 from mse.analysis.weights import scenario_weights
 from mse.conditioning.fit import Fit
 from mse.plan import Plan
-from mse.result_format import FORMAT_VERSION
+from mse.result_format import FORMAT_VERSION, MESSAGES
 from mse.runner.identity import origins
 from mse.runner.identity.specification import specification
 from mse.simulation import setup_warnings
@@ -26,6 +26,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
     return {
         "format_version": np.int32(FORMAT_VERSION),
         "versions": json.dumps(_versions()),
+        MESSAGES: "left out",
         "seed": plan.seed,
         "title": plan.title,
         "unit": next(iter(plan.scenarios.values())).model.data.unit,

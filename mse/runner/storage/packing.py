@@ -52,9 +52,9 @@ def pack(chunk: Chunk) -> bytes:
     groups["score"][SCALARS] = np.stack([scores[key] for key in columns], axis=1)
     counts = np.count_nonzero(chunk.flags & _BITS, axis=1)
     groups["summary"] = {"flag_count": counts.astype(np.int32)}
-    fields = {name: x for name, x in vars(chunk).items() if name != "groups"}
-    failed = int(chunk.fallbacks.any(axis=0).argmax())
-    return _pack(groups, {"fields": fields, "columns": columns, "first_failure": failed})
+    fields = {name: x for name, x in vars(chunk).items() if name not in ("groups", "private")}
+    head = {"fields": fields, "columns": columns, "first_failure": chunk.first_failure}
+    return _pack(groups, head)
 
 
 def _pack(groups: dict[str, Arrays], head: dict[str, Any]) -> bytes:
