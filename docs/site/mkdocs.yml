@@ -27,6 +27,7 @@ nav:
   - Tutorials: [tutorial-assessment.md, tutorial.md, tutorial-life-history.md, ices.md, migration.md]
   - The stock:
       - assessments.md
+      - formats.md
       - data.md
       - models.md
       - population.md

@@ -30,6 +30,7 @@ OTHERS = {
     x.parent.name: ("stock.csv", {"fbar_ages": tuple(json.loads(x.read_text())["fbar_ages"])})
     for x in sorted(CASES.glob("ices/eqsim_*/settings.json"))
 }
+FORMATS = ("asap_celtic_sea_herring", "wham_yellowtail", "bam_cobia")
 QUICK = ("simple-small", "baltic-cod", "jabba_bigeye")
 
 
@@ -41,6 +42,8 @@ def each(names):
 def model(name):
     if name in RUNS:
         return Assessed(mse.read_assessment(RUNS[name]), draws=200)
+    if name in FORMATS:
+        return Assessed(mse.read_assessment(CASES / "formats" / name), draws=200)
     file, options = OTHERS[name]
     stock = mse.read_assessment(CASES / "ices" / name / file, **options)
     return Assessed(stock) if stock.ages is None else Assessed(stock, draws=200)
@@ -53,7 +56,7 @@ def run(scenario, procedure, **settings):
     return results.trajectories("s", "p")
 
 
-@pytest.mark.parametrize("name", each([*RUNS, *OTHERS]))
+@pytest.mark.parametrize("name", each([*RUNS, *OTHERS, *FORMATS]))
 def test_the_check_of_the_future_passes(name):
     fit = condition(model(name))
     assert len(fit.future) >= 5
@@ -61,7 +64,7 @@ def test_the_check_of_the_future_passes(name):
 
 
 @pytest.mark.parametrize(
-    "name", each(x for x in RUNS if x in (*QUICK, "adriatic-hake", "red-snapper"))
+    "name", each([*(x for x in RUNS if x in (*QUICK, "adriatic-hake", "red-snapper")), *FORMATS])
 )
 def test_in_the_closed_loop_f_msy_settles_at_b_msy_and_msy(name):
     own = condition(model(name), mse.Mode()).draws().iloc[0]

@@ -9,9 +9,10 @@ from mse.assessment.noaa.assemble import Run
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.parts import Draws
 from mse.data.fishery import Series
+from mse.io.limits import limit
 from mse.io.text import read_text
 
-MAX_BYTES = 128 * 2**20
+MAX_BYTES, MAX_LINES = 128_000_000, 200_000
 _ENDINGS = (".cor", ".std", ".mcm", "mcmc.dat", ".bsn")
 _LEAST_DRAWS = 50
 
@@ -31,14 +32,16 @@ def beside(file: Path, *endings: str) -> list[Path]:
 
 def _lines(file: Path, encoding: str | None) -> list[str]:
     text = read_text(file, MAX_BYTES, encoding) if file.stat().st_size else ""
+    limit(str(file), text.count("\n"), MAX_LINES, "lines")
     return [line for line in text.splitlines() if line.strip()]
 
 
 def estimates(file: Path, run: Run, encoding: str | None) -> Estimates | None:
     """From the .cor, or else the .std. ASAP leaves those of an earlier run if a Hessian fails."""
     for source in beside(file, ".cor", ".std"):
+        lines = _lines(source, encoding)
         try:
-            found = _estimates(_lines(source, encoding), ".cor" in source.name.lower()[-7:])
+            found = _estimates(lines, ".cor" in source.name.lower()[-7:])
             spawning = found.values[found.rows("SSB")]
             if len(found.rows("recruits")) == len(spawning) == len(run.years) and np.allclose(
                 spawning, run.spawning, rtol=2e-4, atol=0
@@ -56,9 +59,8 @@ def _estimates(lines: list[str], correlated: bool) -> Estimates:
     names = [x[1] for x in rows]
     if not correlated:
         return Estimates("standard errors", names, values, errors)
-    lower = np.zeros((len(rows), len(rows)))
-    for i, row in enumerate(rows):
-        lower[i, : i + 1] = np.array(row[4].split(), dtype=np.float64).reshape(i + 1)
+    triangle = [np.loadtxt([row[4]]).reshape(i + 1) for i, row in enumerate(rows)]
+    lower = np.array([np.pad(row, (0, len(rows) - len(row))) for row in triangle])
     return Estimates("ASAP's covariance", names, values, errors, lower + np.tril(lower, -1).T)
 
 
@@ -111,8 +113,9 @@ def _numbers(
 ) -> Floats | None:
     best = run.survivors[-1] if year_after else run.numbers[-1, 1:]
     for source in beside(file, ".bsn"):
+        lines = _lines(source, encoding)
         try:
-            table = _table(lines) if (lines := _lines(source, encoding)) else None
+            table = _table(lines) if lines else None
         except ValueError:
             table = None
         if (

@@ -214,4 +214,4 @@ class _Reader:
 
 
 def _unit(text: str) -> str:
-    return "t" if text.lower() in _TONNES else "" if text == "NA" else text
+    return "t" if text.lower() in _TONNES else "" if text == "NA" else text.removesuffix(" whole")

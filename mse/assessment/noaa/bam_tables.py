@@ -8,6 +8,7 @@ import numpy as np
 from mse.arrays import Floats
 from mse.assessment import shapes
 from mse.errors import InputError
+from mse.io.limits import limit
 from mse.io.r_files.objects import RObject
 
 _MISSING = -99999
@@ -25,6 +26,7 @@ class Tables:
         first, last = (int(rdat["parms"][x].whole_numbers(1)[0]) for x in ("styr", "endyr"))
         self.years = shapes.consecutive(f"{rdat.label}'s years", np.arange(first, last + 1))
         self.ages = shapes.consecutive(f"{rdat.label}'s ages", rdat["a.series"]["age"].numbers(-1))
+        limit(rdat.label, len(self.years) * len(self.ages), 100_000, "years times ages")
         if not np.array_equal(self.series("year"), self.years):
             raise InputError(f"{rdat.label} is damaged: its t.series is not of {first}-{last}.")
 

@@ -16,6 +16,8 @@ _CAUTION = (
     "The run comes without its covariance, so replicates come from its standard errors, and most "
     "correlations are lost."
 )
+_WITH_SPAWNING = 0.5
+"""The correlation of recruits and K with spawning output. Real runs have from 0.1 to 0.9."""
 _VAGUE = 1.0
 """A curve with a larger log error is not known well enough for a normal approximation."""
 
@@ -38,7 +40,7 @@ class Estimates:
         return np.flatnonzero(self._names == name)
 
     def covariance(self, loadings: Loadings, year: int | None = None) -> Covariance | None:
-        """Without correlations, all years' spawning output move together, and the rest apart."""
+        """Without correlations, all years' spawning output move together, and the rest in part."""
         usable = np.isfinite(self.errors)
         loadings = {name: x for name, x in loadings.items() if usable[list(x)].all()}
         rows = sorted({row for x in loadings.values() for row in x})
@@ -46,8 +48,9 @@ class Estimates:
         if not self.errors[spawning].any():
             return None
         if self.correlation is None:
-            together = np.isin(rows, spawning)
-            correlation = np.maximum(np.eye(len(rows)), np.outer(together, together))
+            shared = np.where(np.isin(rows, spawning), 1.0, _WITH_SPAWNING)
+            shared[np.isin(rows, list(loadings.get("steepness", ())))] = 0
+            correlation = np.maximum(np.eye(len(rows)), np.outer(shared, shared))
         else:
             correlation = np.nan_to_num(self.correlation[np.ix_(rows, rows)])
         weights = np.array([[x.get(row, 0.0) for row in rows] for x in loadings.values()])

@@ -8,18 +8,25 @@ from mse.assessment.noaa import asap, asap_files, bam
 from mse.assessment.noaa.assemble import guarded
 from mse.errors import InputError
 from mse.io.r_files.dput import read_dput
+from mse.io.r_files.unserialise import is_r_file
+from mse.io.text import start
+
+_OPENING = re.compile(r"(\s|#.*+)*+(structure\()?list\(\s*info\s*=")
 
 
-def _is_rdat(path: Path) -> bool:
-    return path.is_file() and path.name.lower().endswith((".rdat", ".rdat.gz"))
+def _is_named(path: Path) -> bool:
+    named = path.name.lower().endswith((".rdat", ".rdat.gz"))
+    return named and path.is_file() and not is_r_file(path)
 
 
 def _candidates(path: Path) -> list[Path]:
-    """ASAP leaves its retrospective runs, and a copy of the latest as asap3.rdat, beside a run."""
-    found = [x for x in (sorted(path.iterdir()) if path.is_dir() else [path]) if _is_rdat(x)]
-    for copy in (r".*_retro_\d+|.*_00\d", "asap3"):
-        found = [x for x in found if not re.fullmatch(copy, asap_files.stem(x).lower())] or found
-    return found
+    """ASAP leaves a run's retrospective runs beside it, and the latest of all as asap3.rdat."""
+    if not path.is_dir():
+        return [path] if _is_named(path) or (path.is_file() and _OPENING.match(start(path))) else []
+    stems = {x: asap_files.stem(x).lower() for x in sorted(path.iterdir()) if _is_named(x)}
+    peel = "|".join(rf"{re.escape(x)}(_retro)?_\d{{3}}" for x in stems.values())
+    found = [x for x, stem in stems.items() if not re.fullmatch(peel, stem)]
+    return [x for x in found if stems[x] != "asap3"] or found
 
 
 def recognises(path: Path) -> bool:

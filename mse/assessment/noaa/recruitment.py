@@ -94,6 +94,11 @@ def mean_recruitment(
     if (found := curve.standard(run.future.unfished_per_recruit)) is None:
         run.left_out.append("Its stock-recruit curve cannot sustain a stock, so others are fitted.")
         return None
+    if found.form != "ricker" and found.steepness >= FLAT:
+        run.left_out.append(
+            "Its recruitment does not fall with the stock, however small that gets. To test that, "
+            "give Assessed recruitment=FittedRecruitment()."
+        )
     return dataclasses.replace(
         found,
         sigma=sigma,

@@ -9,7 +9,7 @@ from mse.errors import InputError
 from mse.io.r_files.objects import RObject
 from mse.io.text import read_text
 
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 64_000_000
 MAX_OBJECTS = 2_000_000
 """A plain vector of numbers is one object, however long."""
 _MAX_DEPTH = 50
@@ -100,7 +100,7 @@ class _Parser:
         found = _ONLY_NUMBERS.match(self.text, self.at)
         if not found or not found[1].strip():
             return None
-        row = " ".join(found[1].replace("NA", "nan").replace("L", "").splitlines())
+        row = " ".join(f"{found[1]},".replace("NA", "nan").replace("L,", ",").splitlines())[:-1]
         try:
             values = np.loadtxt([row], delimiter=",", ndmin=1)
         except ValueError:

@@ -35,6 +35,8 @@ def is_r_file(path: Path) -> bool:
     """By its name, or else by its first bytes."""
     if path.suffix.lower() in (".rds", ".rda", ".rdata"):
         return True
+    if text.start(path, 8).startswith(("RDX2\n", "RDX3\n", "X\n\2", "X\n\3")):  # even if gzipped
+        return True
     with path.open("rb") as file:
         return file.read(8).startswith(_PLAIN)
 
