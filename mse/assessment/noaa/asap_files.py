@@ -12,7 +12,7 @@ from mse.data.fishery import Series
 from mse.io.limits import limit
 from mse.io.text import read_text
 
-MAX_BYTES, MAX_LINES = 128_000_000, 200_000
+MAX_BYTES, MAX_DRAWS, MAX_ESTIMATES = 128_000_000, 200_000, 6000
 _ENDINGS = (".cor", ".std", ".mcm", "mcmc.dat", ".bsn")
 _LEAST_DRAWS = 50
 
@@ -30,16 +30,16 @@ def beside(file: Path, *endings: str) -> list[Path]:
     return [there[name] for name in names if name in there]
 
 
-def _lines(file: Path, encoding: str | None) -> list[str]:
+def _lines(file: Path, encoding: str | None, most: int = MAX_DRAWS + 1) -> list[str]:
     text = read_text(file, MAX_BYTES, encoding) if file.stat().st_size else ""
-    limit(str(file), text.count("\n"), MAX_LINES, "lines")
+    limit(str(file), text.count("\n"), most, "lines")
     return [line for line in text.splitlines() if line.strip()]
 
 
 def estimates(file: Path, run: Run, encoding: str | None) -> Estimates | None:
     """From the .cor, or else the .std. ASAP leaves those of an earlier run if a Hessian fails."""
     for source in beside(file, ".cor", ".std"):
-        lines = _lines(source, encoding)
+        lines = _lines(source, encoding, MAX_ESTIMATES)
         try:
             found = _estimates(lines, ".cor" in source.name.lower()[-7:])
             spawning = found.values[found.rows("SSB")]

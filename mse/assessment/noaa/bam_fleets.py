@@ -34,7 +34,7 @@ def _caught(tables: Tables, kind: str) -> dict[str, tuple[Floats, Floats]]:
         )
     spare = (x for name, x in weights.items() if name not in numbers)  # spelt in another way
     return {
-        name: (tables.table(x), tables.table(weights.get(name) or next(spare)))
+        name: (tables.table(x), tables.table(weights[name] if name in weights else next(spare)))
         for name, x in numbers.items()
     }
 

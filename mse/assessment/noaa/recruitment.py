@@ -45,7 +45,7 @@ class Curve:
     def standard(self, per_recruit: float) -> StockRecruit | None:
         """By R0 and steepness. None if an unfished stock would not replace itself."""
         gain = self.a * per_recruit
-        if self.form == "constant":
+        if self.form == "constant" and gain > 0:
             R0, steepness = self.a, 1.0
         elif not (gain > 1 and self.b > 0):
             return None
@@ -80,7 +80,7 @@ def mean_recruitment(
     estimated = estimated & ((np.arange(len(run.years)) >= lag) | (curve.form == "constant"))
     logs = np.log(run.numbers[:, 0] / curve.recruits(spawners))[estimated]
     enough = len(logs) >= _FEW and logs.std() > 0.01
-    if not sigma:
+    if sigma is None or sigma <= 0:
         sigma = float(logs.std()) if enough else _USUAL_SIGMA
         if not enough:
             run.left_out.append(f"Its recruits do not vary, so the future's sigma is {sigma}.")

@@ -7,7 +7,7 @@ import numpy as np
 from mse.arrays import Bools, Floats, Ints
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import errors
-from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio
+from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.noaa.recruitment import Curve, mean_recruitment
 from mse.assessment.parts import Covariance
@@ -17,6 +17,7 @@ from mse.io.r_files.objects import RObject
 _BIOMASS = 1
 _CURVES = {3: "beverton_holt", 4: "ricker"}
 _RECENT = 5
+_ESTIMATES = ("log_SSB", "log_NAA_rep", "log_SR_a", "log_SR_b")
 
 
 def is_wham(item: RObject) -> bool:
@@ -211,7 +212,7 @@ class _Reader:
             stock_recruit=recruitment,
             benchmark=benchmark,
             benchmark_recruitment=level.standard(benchmark.unfished_per_recruit),
-            proxy=f"spr{percent:g}" if curve.form == "constant" else None,
+            proxy=spr_proxy(percent / 100) if curve.form == "constant" else None,
             references=references,
             covariance=covariance,
         )
@@ -247,14 +248,14 @@ class _Reader:
     def estimates(self) -> Estimates | None:
         """`sdrep` is TMB's report, or its summary, or an error's text."""
         report = self.fit["sdrep"]
-        if report["value"]:
-            values, sd = report["value"].numbers(-1), report["sd"].numbers(-1)
-            if report["cov"] and report["cov"].numbers().shape == (len(sd), len(sd)):
-                correlation = report["cov"].numbers() / np.outer(sd, sd)
-                return Estimates(
-                    "WHAM's covariance", report["value"].names, values, sd, correlation
-                )
-            return Estimates("standard errors", report["value"].names, values, sd)
+        if names := report["value"].names:
+            rows = np.flatnonzero(np.isin(names, _ESTIMATES))  # the whole matrix can be very large
+            values, sd = (report[x].numbers(len(names))[rows] for x in ("value", "sd"))
+            found = Estimates("standard errors", [names[i] for i in rows], values, sd)
+            if np.shape(matrix := report["cov"].value) != (len(names) ** 2,):
+                return found
+            correlation = matrix.reshape(len(names), -1)[np.ix_(rows, rows)] / np.outer(sd, sd)
+            return dataclasses.replace(found, source="WHAM's covariance", correlation=correlation)
         if labels := report.dimnames():
             table = report.numbers(len(labels[0]), -1)
             return Estimates("standard errors", labels[0], table[:, 0], table[:, 1])
