@@ -156,6 +156,7 @@ def test_whams_errors_are_read_in_every_form(read, form):
         "summary": r(np.column_stack([values, sd]), dimnames=[names, ["Estimate", "Std. Error"]]),
         "failed": "Error in solve",
     }.get(form, report)
+    run["na_sdrep"] = np.nan if form == "failed" else 0
     found = read(run)
     sample = Assessed(found, draws=4000, error=0.1).sample
     known = form not in ("failed", "another's")

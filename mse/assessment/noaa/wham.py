@@ -298,13 +298,16 @@ class _Reader:
 
     def remark(self, covariance: Covariance | None) -> None:
         run, data, fit = self.run, self.data, self.fit
-        definite = _first(fit["sdrep"]["pdHess"], 1) and not _first(fit["na_sdrep"])
+        definite = _first(fit["sdrep"]["pdHess"], 1) and _first(fit["na_sdrep"]) != 1
         if not fit["opt"]:
             run.warnings.append("The model was never fitted, so these are its starting values.")
         elif _first(fit["opt"]["convergence"]) or not definite:
             run.warnings.append("WHAM did not converge, by the fit's own report.")
         run.left_out += errors.remarks(covariance)
+        none = {"M_re_model": 1, "selblock_models_re": 1, "use_q_re": 0}
+        varying = any(data[x] and data[x].numbers().max() > off for x, off in none.items())
         features = {
+            "Its random effects on M, selectivity or catchability do not go on varying.": varying,
             "It has no standard errors for spawning biomass.": covariance is None,
             "Its own projection is left out.": _first(data["n_years_proj"]),
             "Its process error in survival does not go on into the future.": not run.deterministic,
