@@ -228,3 +228,5 @@ class Reported:
     """Any of msy, b_msy, f_msy, spr_msy and unfished, and virgin if that is not the curve's S0."""
     F: Series | None = None
     """On the assessment's own basis."""
+    yields_as_recorded: bool = True
+    """False if its MSY and `benchmark` are in true weights, and its catches are as recorded."""

@@ -1,14 +1,16 @@
 """Natural mortality, fecundity, weight and movement."""
 
+import array
 from collections.abc import Mapping
 
 import numpy as np
 
 from mse.arrays import Bools, Floats
 from mse.assessment.parts import Fishing, Survey
+from mse.assessment.stock_synthesis import files
 from mse.assessment.stock_synthesis.fleets import Selection, alive
 from mse.assessment.stock_synthesis.layout import BENCHMARK, Layout
-from mse.assessment.stock_synthesis.report import Table, floats
+from mse.assessment.stock_synthesis.report import Table, damaged, number
 from mse.errors import InputError
 
 
@@ -27,6 +29,8 @@ def mortality(layout: Layout) -> Floats:
             found *= change
             if benchmark := report.table("Natural_Mortality_Bmark", "gp", within=3):
                 found[BENCHMARK] = _one_year(layout, benchmark)
+    if np.isnan(found[: layout.count]).any():
+        raise damaged("Natural_Mortality", "a row is missing")
     if not found[BENCHMARK].any():
         found[BENCHMARK] = found[layout.past - 1]
     return found
@@ -64,7 +68,7 @@ def _change(layout: Layout, listed: Floats) -> Floats | None:
     table = layout.report.table("Z_AT_AGE_Annual_1", "gp", "yr", within=3)
     if table is None or layout.ages < 4:
         return None
-    table.rows = [row for row in table.rows if row[0].isdigit()]
+    table = table.numbered()
     pattern, sex = table.whole("gp"), table.whole("sex")
     groups = [
         layout.by_year(table, (np.where((pattern == own[0]) & (sex == own[1]), 0, -1), 1))
@@ -76,7 +80,7 @@ def _change(layout: Layout, listed: Floats) -> Floats | None:
     ratio = (yearly / np.tensordot(layout.seasons, listed, 1))[..., ages]
     ratio = np.where(np.isfinite(ratio) & (ratio > 0), ratio, 1)
     if layout.report.old:  # whose forecast years include their fishing
-        ratio[layout.past : layout.count] = ratio[layout.past - 1]
+        ratio[layout.end - layout.first + 1 : layout.count] = ratio[layout.end - layout.first]
     return None if np.ptp(ratio[: layout.count], axis=0).max() < 1e-4 else ratio
 
 
@@ -96,12 +100,10 @@ def fecundity(
     share = min([1.0, *shares[:1]], key=lambda x: abs(ratio - x)) if layout.sex.max() == 1 else 1
     found *= share
 
-    years, when = np.arange(layout.count), Survey(season=season, timing=layout.spawning_timing)
-    spawners = alive(layout, M, fishing, when, years).sum(axis=1)
-    spawners[..., 0] *= season > 0
+    spawning = spawners(layout, M, fishing)
 
     def wrong(table: Floats) -> Bools:
-        ours = (spawners * table[: layout.count]).sum(axis=(1, 2))
+        ours = (spawning * table[: layout.count]).sum(axis=(1, 2))
         return np.array(np.abs(ours / layout.spawning - 1) > 2e-5)
 
     # Some versions print a stale row for the last year, or for those of the forecast.
@@ -111,6 +113,14 @@ def fecundity(
         other = np.broadcast_to(other, found.shape).copy()
         better = np.flatnonzero(wrong(found) & ~wrong(other))
         found[better] = other[better]
+    return found
+
+
+def spawners(layout: Layout, M: Floats, fishing: Mapping[str, Fishing]) -> Floats:
+    """[year, group, age]: the fish that are alive at spawning."""
+    when = Survey(season=layout.spawning_season, timing=layout.spawning_timing)
+    found: Floats = alive(layout, M, fishing, when, np.arange(layout.count)).sum(axis=1)
+    found[..., 0] *= when.season > 0
     return found
 
 
@@ -128,9 +138,12 @@ class Weights:
 
     def __init__(self, layout: Layout, text: str) -> None:
         self.layout = layout
-        lines = [line.partition("#")[0].split() for line in text.split("\n")]
-        size = 6 + layout.ages
-        self._rows = floats([x[:size] for x in lines if len(x) >= size]).reshape(-1, size)
+        size, values = 6 + layout.ages, array.array("d")
+        for line in files.lines("wtatage.ss", text):
+            if len(words := line.partition("#")[0].split()) >= size:
+                values.extend(map(number, words[:size]))
+                files.check_size("wtatage.ss", len(values))
+        self._rows = np.array(values).reshape(-1, size)
         self._rows = self._rows[np.isfinite(self._rows).all(axis=1) & (self._rows[:, 0] > -9999)]
 
     def table(self, fleet: int) -> Floats | None:

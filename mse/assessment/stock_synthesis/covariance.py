@@ -1,15 +1,19 @@
 """A run's uncertainty where it has no MCMC: from covar.sso, or from its standard errors."""
 
+import functools
 import re
 
 import numpy as np
 
 from mse.arrays import Floats
 from mse.assessment.parts import Covariance
-from mse.assessment.stock_synthesis import recruitment
+from mse.assessment.stock_synthesis import files, recruitment
 from mse.assessment.stock_synthesis.layout import Layout
 from mse.assessment.stock_synthesis.parameters import MortalityParameter
 from mse.assessment.stock_synthesis.report import Report, number, quantity
+from mse.errors import InputError
+
+_CURE = "Copy the run's own, or remove it to go by the report's standard errors."
 
 
 def covariance(
@@ -17,9 +21,9 @@ def covariance(
     mortality: list[MortalityParameter],
     recruits: recruitment.Recruitment,
     slope: Floats,
-    text: str,
-) -> tuple[Covariance | None, str | None]:
-    """Also why covar.sso, whose text is given if there is one, could not be used.
+    folder: files.Folder,
+) -> Covariance | None:
+    """None if the run has no standard errors.
 
     `slope` is [group, age]: what a unit of log M adds to the log of the virgin output.
     """
@@ -40,7 +44,7 @@ def covariance(
         if year + lag <= layout.last + bool(lag):
             add(f"recruits[{year + lag}]", f"recr_{year}", normal_in_logs=True)
     if not {f"biomass[{layout.last}]", f"biomass[{layout.last + 1}]"} & loadings.keys():
-        return None, None
+        return None
     code, labels = recruitment.curve_parameters(report)
     value, error = known[labels[1]]
     if error > 0 and code not in (4, 10):
@@ -54,10 +58,9 @@ def covariance(
             M[parameter.label] = parameter.slope[..., recruits.age :]
             pull[parameter.label] = error * float((parameter.slope[0] * slope).sum())
     labels = list(dict.fromkeys(label for x in loadings.values() for label in x))
-    source, fault, caution = "covar.sso", None, None
-    correlation = _read(text, {label: known[label][1] for label in labels}) if text else None
+    source, caution = "covar.sso", None
+    correlation = _read(folder.text("covar.sso"), {label: known[label][1] for label in labels})
     if correlation is None:
-        fault = "covar.sso is incomplete, or is from another run" if text else None
         source, correlation = "standard errors", _assumed(report, labels, pull)
         caution = (
             "The run has no MCMC draws and no covar.sso, so replicates come from its standard "
@@ -67,30 +70,34 @@ def covariance(
     matrix = weights @ correlation @ weights.T
     # The run's bias adjustment makes each recruitment an estimate of the mean, not the median.
     shift = -np.diag(matrix) / 2 * [name.startswith("recruits") for name in loadings]
-    found = Covariance(
+    return Covariance(
         source=source, names=tuple(loadings), matrix=matrix, shift=shift, M=M, caution=caution
     )
-    return found, fault
 
 
 def _read(text: str, errors: dict[str, float]) -> Floats | None:
-    """The correlations, if the file has them all, and the standard errors of the report."""
+    """The correlations. A run without a Hessian leaves a file with none."""
     places = {label: place for place, label in enumerate(errors)}
-    spelt: dict[str, int | None] = {}
-    found = np.full((len(places), len(places)), np.nan)
-    for line in text.split("\n"):
-        if len(words := line.split()) != 9:
+    place_of = functools.lru_cache(100_000)(lambda label: places.get(quantity(label)))
+    found, is_empty = np.full((len(places), len(places)), np.nan), True
+    for line in files.lines("covar.sso", text):
+        if len(words := line.split()) != 9 or not words[0].isdigit():
             continue
-        for label in words[6:8]:
-            if label not in spelt:
-                spelt[label] = places.get(quantity(label))
-        first, second = spelt[words[6]], spelt[words[7]]
-        if first is not None and second is not None:
+        is_empty = False
+        if (first := place_of(words[6])) is None:
+            continue
+        if (second := place_of(words[7])) is not None:
             found[first, second] = found[second, first] = number(words[8])
-        elif first is not None and words[5] == "Std":
-            same = abs(number(words[8]) / errors[quantity(words[6])] - 1) < 0.01
-            found[first, first] = 1 if same else np.nan
-    return found if (np.abs(found) < 1.001).all() else None
+        elif words[5] == "Std":
+            found[first, first], own = 1, errors[quantity(words[6])]
+            if not abs(number(words[8]) / own - 1) < 0.01:
+                raise InputError(
+                    f"The covar.sso beside it is from another run: the standard error of "
+                    f"{words[6]} is {words[8]:.20} there, and {own:g} in the report. {_CURE}"
+                )
+    if not (is_empty or (np.abs(found) < 1.001).all()):
+        raise InputError(f"The covar.sso beside it is incomplete, or is from another run. {_CURE}")
+    return None if is_empty else found
 
 
 def _assumed(report: Report, labels: list[str], pull: dict[str, float]) -> Floats:

@@ -48,13 +48,13 @@ class Selection:
     def __init__(self, layout: Layout, lengths: Lengths) -> None:
         self.layout, self.lengths = layout, lengths
         self.table = layout.report.needed("AGE_SELEX", "factor", "fleet", "morph")
-        self._rows: dict[tuple[str, str], list[list[str]]] = {}
-        for row in self.table.rows:
-            self._rows.setdefault((row[0], "".join(row[1:2])), []).append(row)
+        self._rows: dict[tuple[str, str], list[int]] = {}
+        keys = zip(self.table.words("factor"), self.table.words("fleet"), strict=True)
+        for place, key in enumerate(keys):
+            self._rows.setdefault(key, []).append(place)
 
     def _table(self, factor: str, fleet: Fleet) -> Table:
-        rows = self._rows.get((factor, str(fleet.number)), [])
-        return Table(self.table.name, self.table.heading, rows)
+        return self.table.take(self._rows.get((factor, str(fleet.number)), []))
 
     def by_morph(self, factor: str, fleet: Fleet) -> Floats | None:
         """[year, season, group, age]"""
@@ -160,9 +160,9 @@ class Selection:
         if words[place] == 2:
             return np.array(F[-1])
         years = [
-            layout.first if x == -999 else layout.last + x if x <= 0 else x for x in words[8:10]
+            layout.first if x == -999 else layout.end + x if x <= 0 else x for x in words[8:10]
         ]
-        chosen = (layout.years >= years[0]) & (layout.years <= min(years[1], layout.last))
+        chosen = (layout.years >= years[0]) & (layout.years <= min(years[1], layout.end))
         return np.array(F[chosen].sum(axis=0))
 
 

@@ -79,7 +79,7 @@ class Indices:
                 name += "_"
             chosen = np.flatnonzero(used & (seasons == season))
             chosen = chosen[np.unique(years[chosen], return_index=True)[1]]
-            own = Table(rows.name, rows.heading, [rows.rows[i] for i in chosen])
+            own = rows.take(chosen)
             if not self._add_season(name, fleet, int(season), own):
                 why = "its fitted values cannot be reproduced from the stock"
                 why += f" in season {season + 1}" if len(found) > 1 else ""
@@ -128,7 +128,7 @@ class Indices:
         if best is None or not best[0] < _TOLERATED:
             return False
         errors = rows.numbers("se")
-        if fleet.normal_errors:
+        if fleet.errors == -1:
             errors = errors / rows.numbers("obs")
         cv = np.where(np.isfinite(errors) & (errors > 0), errors, np.nan)
         self.series[name] = Series(years, rows.numbers("obs"), cv)

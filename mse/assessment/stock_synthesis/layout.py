@@ -4,17 +4,17 @@ Arrays have a row for each year of the past and the forecast, and then one for t
 """
 
 import functools
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from mse.arrays import Floats, Ints
-from mse.assessment.stock_synthesis.report import Report, Table, number
+from mse.assessment.stock_synthesis import files
+from mse.assessment.stock_synthesis.report import Report, Table, damaged, number
 from mse.errors import InputError
 
 BENCHMARK = -1
-MOST_VALUES = 200_000_000
-"""In years x seasons x morphs x ages x (fleets + areas). Large real models have a few million."""
 
 
 @dataclass(frozen=True)
@@ -28,20 +28,25 @@ class Fleet:
     index_units: int
     through_season: bool
     """Whether its index is of the mean numbers in the season."""
-    normal_errors: bool
+    errors: int
+    """Of its index: -1 normal, 0 lognormal, and above that Student's t."""
 
 
 class Layout:
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: Report, starter: str = "") -> None:
         self.report = report
-        self._series = series = report.needed("TIME_SERIES", "area", "yr", "era", "seas")
+        self.series_table = series = report.needed("TIME_SERIES", "area", "yr", "era", "seas")
         past = series.where("era", "TIME").whole("yr")
         if len(set(past)) < 2:
             raise InputError("Its table TIME_SERIES has fewer than two years.")
-        self.first, self.last = int(past.min()), int(past.max())
+        series.check_rows()
+        self._definitions = _definitions(report)
+        self.first, self.end = int(past.min()), int(past.max())
+        self.may_be_retrospective = False
+        self.last = self._last_with_data(starter)
+        """A retrospective run's catches go on to `end`. Those years count as its forecast's."""
         self.past = self.last - self.first + 1
         self.pope = "pope" in " ".join(next(report.lines("TIME_SERIES"))).lower()
-        self._definitions = _definitions(report)
         self.seasons = np.array([number(x) for x in self._defined("season_durations")])
         if not abs(self.seasons.sum() - 1) < 1e-3:
             raise InputError(
@@ -50,6 +55,7 @@ class Layout:
             )
         self.areas = int(series.whole("area").max())
         self.fleets = self._fleets()
+        self._check_series()
 
         table = report.needed("NUMBERS_AT_AGE", "area", "morph", "yr", "beg/mid")
         table = table.where("beg/mid", "B")
@@ -63,8 +69,9 @@ class Layout:
         self.count = int(min(series.whole("yr").max(), table.whole("yr").max())) - self.first + 1
         """Years, with the forecast's."""
         shape = (len(self.seasons), self.areas, len(self.morphs), self.ages)
-        if self.count * np.prod(shape) / self.areas * (len(self.fleets) + self.areas) > MOST_VALUES:
-            raise InputError(f"Its tables would hold more than {MOST_VALUES:,} values, the limit.")
+        files.check_size(
+            "Its tables", self.count * np.prod(shape) * (len(self.fleets) / self.areas + 1)
+        )
         numbers = np.full((self.count + 2, *shape), np.nan)
         rows = table.whole("yr") - self.first + 2
         at = (rows, table.whole("seas") - 1, table.whole("area") - 1, self.group(table))
@@ -72,18 +79,51 @@ class Layout:
         numbers[tuple(x[used] for x in at)] = table.vectors()[used]
         self.virgin, self.numbers = numbers[0], numbers[2:]
         """[season, area, group, age], and the same by year."""
-        if self.count < self.past or not (numbers[2 : 2 + self.past] >= 0).all():
-            raise InputError("Its table NUMBERS_AT_AGE has a value that is missing or negative.")
+        listed = np.zeros(numbers.shape[:-1], dtype=bool)
+        listed[tuple(x[used] for x in at)] = True
+        whole = listed[2:].all() and listed[0].all() and self.count >= self.past
+        if not (whole and (self.numbers[: self.past] >= 0).all()):
+            raise damaged("NUMBERS_AT_AGE", "a value is missing or negative")
         self.spawning = self.series("spawnbio").sum(axis=(1, 2))
-        whole = (self.numbers >= 0).all(axis=(1, 2, 3, 4)) & (self.spawning > 0)
-        if not whole[: self.past].all():
+        sound = (self.numbers >= 0).all(axis=(1, 2, 3, 4)) & (self.spawning > 0)
+        if not sound[: self.past].all():
             raise InputError("Its table TIME_SERIES has a year with no spawning output.")
-        self.count = int(np.argmin([*whole, False]))  # a forecast can have failed
+        self.count = int(np.argmin([*sound, False]))  # a forecast can have failed
         self.numbers, self.spawning = self.numbers[: self.count], self.spawning[: self.count]
         virgin = series.where("era", "VIRG")
         self.virgin_spawning = float(np.nansum(virgin.numbers("spawnbio")))
         spawns = ~np.isnan(virgin.numbers("spawnbio"))
         self.spawning_season = int(virgin.whole("seas")[spawns][0]) - 1
+
+    def _last_with_data(self, starter: str) -> int:
+        """Older reports do not say, but starter.ss does."""
+        if stated := self._definitions.get("retro_year"):
+            last = int(stated[0])
+        else:
+            table = self.report.table("INDEX_2", "fleet", "yr", "use", within=5)
+            years = table.numbers("yr") if table else np.zeros(0)
+            fitted = years[table.numbers("use") > 0] if table else years
+            peeled = re.search(r"^ *(0|-\d+)\s*#.*retro", starter, re.IGNORECASE | re.MULTILINE)
+            last = self.end + int(peeled[1]) if peeled else self.end
+            if (fitted > last).any():  # starter.ss was changed after the run
+                last = self.end
+            if not peeled and len(fitted):
+                self.may_be_retrospective = bool((years[years <= last] > fitted.max()).any())
+        if last <= self.first:
+            raise InputError(f"It is a retrospective run whose data end in {last}, too early.")
+        return min(last, self.end)
+
+    def _check_series(self) -> None:
+        table = self.series_table
+        years = table.whole("yr")
+        places = np.column_stack([years, table.whole("seas"), table.whole("area")])
+        places = places[years >= self.first]
+        wanted = (years.max() - self.first + 1) * len(self.seasons) * self.areas
+        virgin = len(table.where("era", "VIRG")) == len(self.seasons) * self.areas
+        ends = {"start_year": self.first, "end_year": self.end, "n_areas": self.areas}
+        stated = all(number(self._definitions.get(k, [str(x)])[0]) == x for k, x in ends.items())
+        if not (virgin and stated and len(places) == len(np.unique(places, axis=0)) == wanted):
+            raise damaged("TIME_SERIES", "a row is missing, or is there twice")
 
     @property
     def years(self) -> Ints:
@@ -91,7 +131,7 @@ class Layout:
 
     def series(self, column: str) -> Floats:
         """A column of TIME_SERIES as [year, season, area]."""
-        table = self._series
+        table = self.series_table
         found = np.zeros((self.count, len(self.seasons), self.areas))
         at = (table.whole("yr") - self.first, table.whole("seas") - 1, table.whole("area") - 1)
         used = (at[0] >= 0) & (at[0] < self.count)
@@ -101,7 +141,7 @@ class Layout:
     def catches(self, fleet: Fleet, what: str) -> Floats:
         """A fleet's column as [year, season]."""
         other = {"f": "hrate", "sel(b)": "enc(b)"}.get(what)
-        if f"{other}:_{fleet.number}" in self._series:
+        if f"{other}:_{fleet.number}" in self.series_table:
             what = str(other)
         return self.series(f"{what}:_{fleet.number}")[..., fleet.area]
 
@@ -121,6 +161,8 @@ class Layout:
         used = (rows == -3) | ((rows >= 0) & (rows < self.count))
         for places, _ in axes:
             used &= places >= 0
+        if len(set(np.bincount(rows[used & (rows >= 0)]).tolist()) - {0}) > 1:
+            raise damaged(table.name, "a year lacks some of its rows")
         rows = np.where(rows == -3, BENCHMARK, rows)
         found[(rows[used], *(places[used] for places, _ in axes))] = table.vectors()[used]
         for row in range(1, self.count):
@@ -166,7 +208,8 @@ class Layout:
     def _fleets(self) -> list[Fleet]:
         """From any of the three layouts that DEFINITIONS has had."""
         if table := self.report.table("DEFINITIONS", "fleet_type", "catch_units", within=500):
-            names = [row[-1] for row in table.rows]
+            table.check_rows()
+            names = [row.split()[-1] for row in table.rows]
             columns = (
                 "fleet_type",
                 "timing",
@@ -179,7 +222,9 @@ class Layout:
         elif not self.report.old:
             names = self._defined("fleet_names")
             table = self.report.needed("DEFINITIONS", "#_rows")
-            rows = np.array([[number(row[i]) for i in (0, 1, 2, 3, 5, 6)] for row in table.rows])
+            rows = np.array(
+                [[number(x.split()[i]) for i in (0, 1, 2, 3, 5, 6)] for x in table.rows]
+            )
         else:
             names = self._defined("fleet_names")
             rows = np.tile([3.0, 1, 1, 1, 1, 0], (len(names), 1))
@@ -189,11 +234,13 @@ class Layout:
             for place, name in enumerate(lines, 2):
                 values = [number(x) for x in self._defined(name)]
                 rows[: len(values), place] = values
-        if len(rows) != len(names) or not np.isfinite(rows).all():
-            raise InputError("Its table DEFINITIONS is damaged: the fleets cannot be read.")
+        stated = self.report.setting(r"\nFleet: +ALL +(.*)")
+        counts = {len(rows), len(names), len(stated.split()) if stated else len(names)}
+        if len(counts) > 1 or not np.isfinite(rows).all():
+            raise damaged("DEFINITIONS", "the fleets cannot be read")
         names = [x if names.count(x) == 1 else f"{x}_{i}" for i, x in enumerate(names, 1)]
         return [
-            Fleet(i, name, int(x[2]) - 1, int(x[0]), x[3] == 2, int(x[4]), x[1] < 0, x[5] == -1)
+            Fleet(i, name, int(x[2]) - 1, int(x[0]), x[3] == 2, int(x[4]), x[1] < 0, int(x[5]))
             for i, (name, x) in enumerate(zip(names, rows.tolist(), strict=True), 1)
         ]
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from mse.arrays import Floats
 from mse.assessment.parts import LengthKey
+from mse.assessment.stock_synthesis import files
 from mse.assessment.stock_synthesis.layout import Fleet, Layout
-from mse.assessment.stock_synthesis.report import Table, floats, number
+from mse.assessment.stock_synthesis.report import damaged, floats, number
 
 
 class Lengths:
@@ -23,6 +24,11 @@ class Lengths:
         self.middle = len(self.keys) // 2
         count = self.keys.shape[-1]
         patterns = len(biology) // count
+        if (biology.numbers("bin") != np.arange(len(biology)) % count + 1).any() or len(
+            biology
+        ) % count:
+            raise damaged("BIOLOGY", "its lengths are not those of AGE_LENGTH_KEY")
+        biology.check_rows()
         female = biology.numbers("wt_f")[: patterns * count].reshape(patterns, count)
         male = female
         if layout.sex.max() > 1:
@@ -64,29 +70,20 @@ class Lengths:
             key=self.keys[self.middle],
             weight=self.weight[0],
             selectivity=selectivity,
-            life_history=self._life_history(self._biology, (edges[1:] + edges[:-1]) / 2),
         )
 
-    def _life_history(self, biology: Table, middles: Floats) -> dict[str, float]:
-        found = {}
-        if growth := self.layout.report.table("Growth_Parameters", "linf", within=3):
-            females = growth.where("sex", "1")
-            columns = {"l_inf": "linf", "k": "k", "t0": "a_a_l0", "length_cv": "cvmax"}
-            found = {name: float(females.numbers(x)[-1]) for name, x in columns.items()}
-            if found["length_cv"] > 1:  # it is then a standard deviation
-                found["length_cv"] /= found["l_inf"]
-        mature = biology.numbers("mat")[: len(middles)]
-        if mature[0] < 0.5 * mature.max() and mature.max() > 0.5:  # if it goes by length at all
-            rising = np.maximum.accumulate(mature) / mature.max()
-            for name, level in (("l50", 0.5), ("l95", 0.95)):
-                found[name] = float(np.interp(level, rising, middles))
-        return {name: x for name, x in found.items() if np.isfinite(x)}
+    @property
+    def mature(self) -> Floats:
+        """[length]"""
+        assert self._biology
+        return self._biology.numbers("mat")[: self.keys.shape[-1]]
 
 
 def _keys(layout: Layout) -> Floats:
     """The report lists the longest class first. Version 3.24 has mid-season alone."""
-    blocks: dict[tuple[int, int, int], list[list[str]]] = {}
-    rows: list[list[str]] = []
+    blocks: dict[tuple[int, int, int], list[Floats]] = {}
+    rows: list[Floats] = []
+    size = 0
     for words in layout.report.lines("AGE_LENGTH_KEY"):
         if not words:
             continue
@@ -94,7 +91,10 @@ def _keys(layout: Layout) -> Floats:
             part = int(words[3]) - 1 if "Sub_Seas:" in words else 0
             rows = blocks[part, int(words[1]) - 1, int(words[-1])] = []
         elif not np.isnan(number(words[0])):
-            rows.append(words[1:])
+            if len(words) != layout.ages + 1:
+                raise damaged("AGE_LENGTH_KEY", "a row is cut short")
+            rows.append(floats([words[1:]])[0])
+            files.check_size("Its table AGE_LENGTH_KEY", size := size + max(layout.ages, 20))
         elif blocks and words[0] not in ("Age:", "mean", "sdsize", "#"):
             break
     if not blocks or not rows:
@@ -105,5 +105,7 @@ def _keys(layout: Layout) -> Floats:
         block = blocks.get((part, season, int(layout.morphs[group])))
         if block is None:
             return np.zeros(0)
-        found[part, season, group] = np.nan_to_num(floats(block))[::-1].T
+        if len(block) != len(rows):
+            raise damaged("AGE_LENGTH_KEY", "a row is missing")
+        found[part, season, group] = np.nan_to_num(block)[::-1].T
     return found

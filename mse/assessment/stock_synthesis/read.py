@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from mse import checks
 from mse.arrays import Floats
 from mse.assessment.model import Assessment
-from mse.assessment.parts import Conditions, Covariance, Draws, Reported
-from mse.assessment.stock_synthesis import benchmarks, biology, files
+from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported
+from mse.assessment.stock_synthesis import benchmarks, biology, files, growth, recorded
 from mse.assessment.stock_synthesis.covariance import covariance
 from mse.assessment.stock_synthesis.fleets import Selection
 from mse.assessment.stock_synthesis.indices import Indices
@@ -19,6 +20,7 @@ from mse.assessment.stock_synthesis.parameters import mortality_parameters
 from mse.assessment.stock_synthesis.posterior import POSTERIORS, Posterior, Unusable
 from mse.assessment.stock_synthesis.recruitment import Recruitment
 from mse.assessment.stock_synthesis.report import VERSION, Report, number
+from mse.assessment.stock_synthesis.totals import TOLERANCE, Totals
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
 from mse.io.text import read_text, start
@@ -32,7 +34,7 @@ _BESIDE: tuple[str, ...] = (
     "forecast.ss",
     "forecast.ss_new",
 )
-_BESIDE += ("wtatage.ss", "wtatage.ss_new")
+_BESIDE += ("wtatage.ss", "wtatage.ss_new", "starter.ss", "starter.ss_new")
 _CHANGING = r"_(blk\d|dev(add|mult|rwalk|_)|env|trend)"
 
 
@@ -57,18 +59,19 @@ def used(path: Path) -> tuple[Path, list[Path]]:
     return folder, sorted({x for x in (*found, path) if x and x.is_file()})
 
 
-def read(path: Path) -> Assessment:
+def read(path: Path, *, encoding: str | None = None, tolerance: float = TOLERANCE) -> Assessment:
+    checks.number("tolerance", tolerance, above=0)
     file = files.find(path, "Report.sso") if path.is_dir() else path
     if file is None:
         raise InputError(f"{path} has no Report.sso. Run Stock Synthesis there first.")
-    text = read_text(file, files.LARGEST)
+    text = read_text(file, files.LARGEST, encoding)
     try:
         if "TIME_SERIES" not in text and not file.name.lower().startswith("report"):
             raise InputError("Give the run's folder, or its Report.sso.")
         report = Report(text)
         report.check_whole()
         with np.errstate(all="ignore"):
-            return _Run(report, file).assessment()
+            return _Run(report, files.Folder(file.parent, encoding), tolerance).assessment()
     except InputError as error:
         raise InputError(f"{file} cannot be imported. {error}") from None
     except (ValueError, IndexError, KeyError, StopIteration, ZeroDivisionError) as error:
@@ -78,23 +81,25 @@ def read(path: Path) -> Assessment:
 
 
 class _Run:
-    def __init__(self, report: Report, file: Path) -> None:
-        self.report, self.file = report, file
+    def __init__(self, report: Report, folder: files.Folder, tolerance: float) -> None:
+        self.report, self.folder = report, folder
         self.left_out: list[str] = []
         self.warnings: list[str] = []
         if any(label.startswith("herm") for label in report.parameters):
             raise InputError("Sex change (hermaphroditism) cannot be followed.")
-        self.layout = layout = Layout(report)
+        self.layout = layout = Layout(report, folder.text("starter.ss_new", "starter.ss"))
+        self.totals = Totals(layout, tolerance)
         self.recruitment = Recruitment(layout)
         self.lengths = Lengths(layout)
         self.selection = Selection(layout, self.lengths)
         self.fleets = {fleet.name: fleet for fleet in layout.fleets if fleet.kind <= 2}
         self.fishing = {name: self.selection.fishing(x) for name, x in self.fleets.items()}
         self.M = biology.mortality(layout)
-        weights = None
-        if self._empirical():
-            text = self._beside("wtatage.ss_new") or self._beside("wtatage.ss")
-            weights = biology.Weights(layout, text)
+        self.totals.catches(self.selection, self.M, self.fleets, self.fishing)
+        self.multipliers = {k: recorded.multipliers(layout, x) for k, x in self.fleets.items()}
+        self.is_empirical, weights = self._empirical(), None
+        if self.is_empirical:
+            weights = biology.Weights(layout, folder.text("wtatage.ss_new", "wtatage.ss"))
         self.weight = biology.weight(layout)
         if self.weight is None and weights:
             self.weight = weights.table(0)
@@ -102,10 +107,6 @@ class _Run:
         self.indices = Indices(
             self.selection, self.recruitment, weights, self.M, self.fecundity, self.fishing
         )
-
-    def _beside(self, name: str) -> str:
-        file = files.find(self.file.parent, name)
-        return read_text(file, files.LARGEST) if file else ""
 
     def _empirical(self) -> bool:
         if stated := self.report.setting(r"\nEmpirical_wt_at_age\(0,1\): *(\d)"):
@@ -127,13 +128,16 @@ class _Run:
         whole = self._conditions(shares)
         numbers = layout.numbers[: past + 1, 0].copy()
         numbers[..., first_age] = self.recruitment.entering(layout.numbers[: past + 1]).sum(axis=1)
+        each = [recorded.catches(layout, x, self.multipliers[k]) for k, x in self.fleets.items()]
+        by_season = {what: np.stack([x[what] for x in each], -1) for what in each[0]}
         removals, landings = (
-            {name: layout.catches(x, what).sum(axis=1) for name, x in self.fleets.items()}
-            for what in ("dead(b)", "retain(b)")
+            {name: x[what].sum(axis=1) for name, x in zip(self.fleets, each, strict=True)}
+            for what in ("removals", "landings")
         )
         catches = {name: Series(layout.years[:past], x[:past]) for name, x in removals.items()}
         self.left_out += self.indices.left_out
         draws, errors, best_fit = self._uncertainty()
+        self._check_totals(best_fit, virgin_shares.sum())
         curve = self.recruitment.curve()
         spawning = Series(layout.years, layout.spawning)
         biomass = spawning.between(last=layout.last + 1)
@@ -151,8 +155,8 @@ class _Run:
         F = benchmarks.yearly_F(layout) if best_fit and F_ages else None
         if F and F_basis == "biomass":
             F = self._exploitation(F, np.sum(list(removals.values()), axis=0))
-        key = self.lengths.key(self.fleets | self.indices.fleets)
-        folder = self.file.absolute().parent
+        key = self._lengths()
+        folder = self.folder.path.absolute()
         return Assessment(
             Data(catches, self.indices.series),
             biomass,
@@ -187,16 +191,38 @@ class _Run:
                 recruits=self.recruitment.settling(),
                 landings=landings,
                 removals=removals,
-                by_season={
-                    what: np.stack([layout.catches(x, column) for x in self.fleets.values()], -1)
-                    for what, column in (("removals", "dead(b)"), ("landings", "retain(b)"))
-                },
+                by_season=by_season,
                 references=benchmarks.references(report) if best_fit else {},
                 F=F,
+                yields_as_recorded=all(x is None for x in self.multipliers.values()),
             ),
             left_out=tuple(self.left_out),
             warnings=tuple(self.warnings),
         )
+
+    def _check_totals(self, best_fit: bool, raised: float) -> None:
+        layout, totals, recruitment = self.layout, self.totals, self.recruitment
+        spawners = biology.spawners(layout, self.M, self.fishing)
+        totals.spawning((spawners * self.fecundity[: layout.count]).sum(axis=(1, 2)), best_fit)
+        entering = recruitment.entering(layout.numbers).sum(axis=(1, 2, 3)) / raised
+        totals.recruits(entering, recruitment.spawned, recruitment.lag)
+        totals.biomass(self.weight)
+        totals.indices()
+
+    def _lengths(self) -> LengthKey | None:
+        if (key := self.lengths.key(self.fleets | self.indices.fleets)) is None:
+            return None
+        if self.is_empirical and growth.is_idle(self.report):
+            self.left_out.append(
+                "It reads its weights at age and fits no lengths, so its growth may be arbitrary. "
+                "Procedures get no l_inf, k or length at maturity from it."
+            )
+            return key
+        # Weights at age bring their own maturity, in place of that by length.
+        mature = self.lengths.mature * (not self.is_empirical)
+        found, remark = growth.life_history(self.layout, key, mature)
+        self.left_out += [remark] if remark else []
+        return dataclasses.replace(key, life_history=found)
 
     def _conditions(self, shares: Floats) -> Conditions:
         """For every row: the past, the forecast and the benchmarks."""
@@ -205,6 +231,7 @@ class _Run:
         def aged(table: Floats | None) -> Floats | None:
             return None if table is None else table[..., ages]
 
+        fishing = {k: recorded.as_recorded(x, self.multipliers[k]) for k, x in self.fishing.items()}
         weight, movement = self.weight, biology.movement(layout)
         before = np.full((1, 1), layout.spawning_timing) if layout.spawning_timing else None
         return Conditions(
@@ -218,7 +245,7 @@ class _Run:
                     landed=aged(x.landed),
                     landings_weight=aged(x.landings_weight),
                 )
-                for name, x in self.fishing.items()
+                for name, x in fishing.items()
             },
             weight=None if weight is None else weight[:, 0, :, ages],
             F_before_spawning=before,
@@ -232,8 +259,8 @@ class _Run:
     def _benchmark(self, conditions: Conditions) -> Conditions:
         found = self.selection.benchmark_rates(
             list(self.fleets.values()),
-            self._beside("Forecast-report.sso"),
-            self._beside("forecast.ss_new") or self._beside("forecast.ss"),
+            self.folder.text("Forecast-report.sso"),
+            self.folder.text("forecast.ss_new", "forecast.ss"),
         )
         if found is None:
             if len(self.fleets) > 1 or len(self.layout.seasons) > 1:
@@ -274,14 +301,14 @@ class _Run:
 
     def _uncertainty(self) -> tuple[Draws | None, Covariance | None, bool]:
         """Also whether the report is of the best fit. MCMC leaves one that is not."""
-        layout, folder = self.layout, self.file.parent
+        layout, folder = self.layout, self.folder.path
         mortality = mortality_parameters(layout, self.M[[0, layout.count - 1], 0])
         virgin, error = self.report.derived.get("ssb_virgin", (0, 0))
         best_fit = bool(abs(virgin / layout.virgin_spawning - 1) < 1e-3)
         inner = [x for x in sorted(folder.iterdir()) if x.name.lower() == "mcmc" and x.is_dir()]
         draws = None
         for place in (*inner, folder):
-            posterior = Posterior(place, layout)
+            posterior = Posterior(self.folder._replace(path=place), layout)
             if posterior.sampled and place == folder and not error:
                 best_fit = False
             if posterior.sampled and not draws:
@@ -299,9 +326,7 @@ class _Run:
             )
         errors = None
         if not draws:
-            text = self._beside("covar.sso")
-            errors, fault = covariance(layout, mortality, self.recruitment, self._slope(), text)
-            self.warnings += [f"{fault}, so it is not used."] if fault else []
+            errors = covariance(layout, mortality, self.recruitment, self._slope(), self.folder)
         estimated = [x for x, (_, error) in self.report.parameters.items() if error > 0]
         known = {x.label for x in mortality}
         if (draws or errors) and any(x.startswith("natm") and x not in known for x in estimated):
@@ -331,9 +356,26 @@ class _Run:
             )
         if best_fit and re.search(r"Variances are 0\.0 for first two", report.text[:20_000]):
             self.warnings.append("The run may not have converged: its Hessian gave no variances.")
+        layout = self.layout
+        if layout.last < layout.end:
+            self.warnings.append(
+                f"It is a retrospective run, which fits no observations after {layout.last}. So "
+                f"the import ends there, and not with its catches in {layout.end}."
+            )
+        if layout.may_be_retrospective:
+            self.warnings.append(
+                "It fits none of its latest index values, so it may be a retrospective run. Put "
+                "its starter.ss_new beside the report, which tells."
+            )
+        for name, factors in self.multipliers.items():
+            if factors is not None:
+                self.left_out.append(
+                    f"{name} has a catch multiplier, so its landings, TACs and share of MSY are "
+                    f"counted as recorded: in future, {factors[-1]:.4g} of what the stock loses."
+                )
         if any(re.match(f"moveparm.*{_CHANGING}", label) for label in report.parameters):
             self.left_out.append(
-                f"Movement changes over the years, but the report gives only {self.layout.last}'s."
+                f"Movement changes over the years, but the report gives only {layout.end}'s."
             )
         for fleet in self.layout.fleets:
             if fleet.kind == 4:

@@ -30,7 +30,7 @@ class Recruitment:
         self.layout, report = layout, layout.report
         table = report.needed("SPAWN_RECRUIT", "yr", "pred_recr")
         self.R0 = float(table.where("yr", "Virg").numbers("pred_recr")[0])
-        table.rows = [row for row in table.rows if re.fullmatch(r"-?\d+", row[0])]
+        table = table.numbered()
         years = table.whole("yr")
         rows = np.searchsorted(years, layout.years)
         if rows[-1] >= len(years) or (years[rows] != layout.years).any():
@@ -39,6 +39,7 @@ class Recruitment:
         """By the year of spawning."""
         self._with_regime = table.numbers("with_regime")[rows]
         self.on_curve = table.numbers("exp_recr")[rows]
+        table.take(rows).check_rows("era")
         self.expected = self._with_regime
         if "bias_adjusted" in table and "biasadjuster" in table:
             # Older versions print the forecast's setting only with the bias adjustment.
