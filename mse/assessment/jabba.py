@@ -23,13 +23,15 @@ def is_jabba(item: RObject) -> bool:
 
 
 def from_object(fit: RObject, given: Mapping[str, Any]) -> Assessment:
-    for name in given.keys() - {"unit"}:
-        raise unknown("option for a JABBA fit", name, ["stock", "unit"])
+    for name in given.keys() - {"unit", "encoding"}:
+        raise unknown("option for a JABBA fit", name, ["stock", "unit", "encoding"])
     settings, posterior = fit["settings"], fit["pars_posterior"]
     unit = given.get("unit") or "".join(settings["catch.metric"].texts()).strip("() ") or "t"
     checks.instance("unit", unit, str, 'a text such as "t"')
     years = shapes.consecutive(fit["yr"].label, fit["yr"].numbers(-1))
     catch = fit["catch"].numbers(len(years))
+    for year in years[~(catch >= 0)][:1]:
+        raise InputError(f"{fit.label} lacks the catch in {year}. Fit it again with every year's.")
     count = len(posterior["K"].numbers(-1))
     p = {name: _positive(posterior[name], count) for name in ("K", "r", "m")}
     p["sigma"] = np.sqrt(_positive(posterior["sigma2"], count))
@@ -39,12 +41,14 @@ def from_object(fit: RObject, given: Mapping[str, Any]) -> Assessment:
         b_msy = p["K"] * np.where(p["m"] == 1, np.exp(-1), p["m"] ** (-1 / (p["m"] - 1)))
         last = _positive(fit["kobe"]["stock"], count) * b_msy
         biomass = _summary(fit, years)
-        if not abs(np.median(last) / biomass.values[-1] - 1) < _AGREEMENT:
+        paths = _paths(fit["kbtrj"], years, last)
+        ours, theirs = np.median(paths.values, axis=0), biomass.values[-len(paths) :]
+        for at in np.flatnonzero(~(np.abs(ours / theirs - 1) < _AGREEMENT))[-1:]:
             raise InputError(
                 f"{fit.label} cannot be imported. Its draws give a median biomass of "
-                f"{np.median(last):,.6g} in {years[-1]}, but it reports {biomass.values[-1]:,.6g}."
+                f"{ours[at]:,.6g} in {paths.years[at]}, but it reports {theirs[at]:,.6g}. Save the "
+                "fit again as fit_jabba() returned it."
             )
-        paths = _paths(fit["kbtrj"], years, last)
         indices, surveys, left_out = _indices(fit, years, biomass.values, p)
         left_out += _not_followed(fit, catch)
     chains = settings["mcmc"]["nc"].whole_numbers(1)[0] if settings["mcmc"]["nc"] else 1

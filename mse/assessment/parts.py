@@ -163,7 +163,7 @@ class Draws:
     numbers: Floats | None = None
     """[draw, year, area, group, age]"""
     F: Floats | None = None
-    """[draw, year, age], for an assessment with one fleet."""
+    """[draw, year, age] or [draw, year, season, group, age]: the yearly rate of a lone fleet."""
     M: Floats | None = None
     """[draw, group, age]: as a multiple of the best fit's."""
     virgin_M: Floats | None = None

@@ -51,7 +51,7 @@ def _search(name: str, item: RObject, depth: int) -> Iterator[tuple[str, RObject
         if is_kind(item):
             yield name, item, reader
             return
-    parts = [("$", *x) for x in item.items()] + [("@", *x) for x in item.attributes.items()]
+    parts = [("$", *x) for x in item.items()] + [("@", *x) for x in flstock.parts_of(item).items()]
     for mark, key, part in parts if depth else ():
         yield from _search(f"{name}{mark}{key}", part, depth - 1)
 
@@ -66,7 +66,8 @@ def read(path: Path, *, stock: str | None = None, **given: Any) -> Assessment:
             f"{path} holds no FLStock, and no fit of SAM, JABBA, WHAM, ASAP or BAM, but: "
             f"{', '.join(held[:10]):.500}."
         )
-    names = list(found)
+    # An FLom is saved with its FLoem, whose observations hold a copy of the stock.
+    names = [x for x in found if "@observations" not in x] or list(found)
     if stock is not None:
         ends = (f"${stock}", f"@{stock}")
         names = [stock] if stock in found else [x for x in found if x.endswith(ends)]

@@ -43,7 +43,7 @@ class Sample:
     numbers: Mapping[int, Floats] = field(default_factory=dict)
     """Cells."""
     F: Mapping[int, Floats] = field(default_factory=dict)
-    """Cells, for one fleet and season."""
+    """Cells, or seasons by one fleet by cells."""
 
     def take(self, rows: Ints) -> "Sample":
         rows = rows % self.count
@@ -104,7 +104,8 @@ def _listed(yearly: Yearly, draws: Draws) -> Sample:
             whole = table * np.ones(yearly.structure.shape)
             numbers[year] = whole.reshape(len(whole), -1).T
         if draws.F is not None and year < yearly.managed and row < draws.F.shape[1]:
-            F[year] = cells(draws.F[:, row, None])
+            own = draws.F[:, row]
+            F[year] = cells(own[:, None]) if own.ndim == 2 else cells(own).swapaxes(0, 1)[:, None]
     biomass = by_year(draws.biomass, yearly.managed)
     recruits = by_year(draws.recruits, yearly.managed)
     M = None if draws.M is None else cells(draws.M)

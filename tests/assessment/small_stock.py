@@ -82,9 +82,9 @@ def texts(values):
     return [str(x) for x in values]
 
 
-def flstock(*iterations, harvest="f", units=1, counted="1000"):
+def flstock(*iterations, harvest="f", counted="1000"):
     def quant(tables, unit="NA", ages=AGES):
-        values = np.array(tables).T[:, :, None, None, None].repeat(units, axis=2)
+        values = np.array(tables).T[:, :, None, None, None]
         return r(values, dimnames={"age": texts(ages), "year": texts(YEARS)}, units=unit)
 
     unit = {"harvest": harvest, "stock.n": counted, "stock.wt": "kg"}
@@ -100,7 +100,7 @@ def sam_covariance(states=3):
     return root @ root.T
 
 
-def sam(s, catch_years=8, fleets=1, data=(), conf=(), pl=()):
+def sam(s, catch_years=8, fleets=1, data=(), conf=(), pl=(), sdrep=()):
     """With two fleets, the first takes a quarter of F."""
     shares, rows = [1.0] if fleets == 1 else [0.25, 0.75], []
     for f, share in enumerate(shares):
@@ -137,7 +137,7 @@ def sam(s, catch_years=8, fleets=1, data=(), conf=(), pl=()):
         "data": r(inputs | dict(data), fleetNames=["fleet"] * fleets + ["spring", "eggs"]),
         "conf": settings | dict(conf),
         "pl": {"logN": np.log(s["stock.n"].T), "logF": states} | dict(pl),
-        "sdrep": {"value": report, "covY": sam_covariance(3 * fleets)},
+        "sdrep": {"value": report, "covY": sam_covariance(3 * fleets)} | dict(sdrep),
     }
     return r(parts, **{"class": "sam"})
 

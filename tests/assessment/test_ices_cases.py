@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
 from mse.assessment.ices import lowestoft
+from mse.io.r_files.unserialise import read_r_file
 from operating_models import Assessed
 from procedures import ConstantCatch
 from tests.shared_cases import CASES, needs_cases
@@ -36,10 +37,23 @@ def test_flstock(file):
     assert (found.data.unit, found.plus_group, found.warnings) == ("t", True, ())
 
 
+def test_an_flstock_with_two_sexes():
+    file = ICES / "flstock_plaice/ple4sex.RData"
+    found, stock = mse.read_assessment(file), read_r_file(file)["ple4sex"]
+
+    def total(*slots):
+        return np.prod([stock.slot(x).numbers() for x in slots], axis=0).sum(axis=(0, 2)).ravel()
+
+    assert found.groups == ("F", "M")
+    assert_allclose(found.biomass.values, total("stock.n", "stock.wt", "mat"), rtol=1e-12)
+    # Its slot of total catches is stale, at three to nine times its fish.
+    assert_allclose(found.data.catch.values, total("catch.n", "catch.wt"), rtol=1e-12)
+    assert max(x.difference for x in Assessed(found).proof().checks) < 1e-9
+
+
 @pytest.mark.parametrize(
     ("path", "cause"),
     [
-        ("flstock_plaice/ple4sex.RData", "2 units"),
         ("flstock_inputs_only/had7bk_stock.Rdata", "no estimated numbers at age"),
         ("taf_haddock_iceland", "M="),
     ],

@@ -87,11 +87,9 @@ def test_iterations_that_differ_in_biology_say_so(tmp_path):
 
 
 def test_flstocks_that_cannot_be_followed_are_refused(tmp_path):
-    refused(saved(tmp_path, small.flstock(S, harvest="hr")), "units 'hr'.*F=")
-    refused(saved(tmp_path, small.flstock(S, units=2)), "has 2 units")
+    refused(saved(tmp_path, small.flstock(S, harvest="z")), "units 'z'.*F=")
+    assert mse.read_assessment(tmp_path / "fit.rds", F=S["harvest"]).warnings == ()
     refused(saved(tmp_path, small.flstock(S | {"stock.n": S["m"] * np.nan})), "numbers=")
-    rates = S | {"harvest": S["catch.n"] / S["stock.n"]}
-    refused(saved(tmp_path, small.flstock(rates, harvest="NA")), "units 'na'")
     assert mse.read_assessment(saved(tmp_path, small.flstock(S, harvest="NA"))).fbar_ages
     assert mse.read_assessment(saved(tmp_path, small.flstock(S, counted="1"))).data.unit == "kg"
 

@@ -77,7 +77,7 @@ def test_bad_files_are_refused_before_they_take_memory(tmp_path, content, cause)
 def test_a_small_file_that_unpacks_to_a_gigabyte_is_refused(tmp_path):
     zeros = gzip.compress(bytes(2**20))
     (file := tmp_path / "x.rds").write_bytes(gzip.compress(HEADER + ints(14, 2**27)) + zeros * 1024)
-    with pytest.raises(mse.InputError, match="x.rds is too large: unpacked, it has over 1,000 MB"):
+    with pytest.raises(mse.InputError, match="rds is too large: unpacked, it has over 1,000 MB"):
         mse.read_assessment(file)
 
 

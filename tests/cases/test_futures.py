@@ -23,6 +23,7 @@ OTHERS = {
     "sam_plaice_2022": ("fit.RData", {}),
     "sam_saithe_2025": ("fit.RData", {}),
     "flstock_plaice": ("ple4.RData", {}),
+    "flstock_plaice/ple4sex.RData": ("", {}),
     "jabba_bigeye": ("jabba.rdata", {}),
     "taf_cod_north_sea": ("", {}),
     "taf_haddock_iceland": ("", {"M": 0.2}),

@@ -1,6 +1,8 @@
 """FLR's FLStock: as an R object, or as a table with a row for each value, or each year and age."""
 
 import dataclasses
+import itertools
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Floats, Ints
-from mse.assessment.ices import assemble
+from mse.assessment.ices.assemble import assemble
 from mse.assessment.ices.found import TABLES, AgeTable, Found
-from mse.assessment.ices.text import Sheet, age_of, find_headings, key
+from mse.assessment.ices.iterations import with_draws
+from mse.assessment.ices.text import Sheet, age_of, find_headings, key, season_of
 from mse.assessment.model import Assessment
-from mse.assessment.parts import Draws
 from mse.data.fishery import Series
 from mse.data.options import MAX_AGES, MAX_YEARS
 from mse.errors import InputError
@@ -37,14 +39,18 @@ _SLOTS = {
     "landings.n": "landings_numbers",
     "discards.n": "discards_numbers",
     "catch": "catch",
+    "landings": "landings",
+    "discards": "discards",
     "stock": "stock",
 }
-_TOTALS = ("catch", "stock")
-_EXTRA = ("unit", "season", "area")
+_TOTALS = ("catch", "landings", "discards", "stock")
+_PARTS = ("iter", "season", "area", "unit")
+_LIMITS = {x.lower(): x for x in ("Blim", "Bpa", "Btrigger")}
+_LIMITS |= {"sblim": "Blim", "sbpa": "Bpa", "msybtrigger": "Btrigger"}
 _COUNTED = {"1": 1, "1000": 1e3, "thousands": 1e3, "10^3": 1e3, "1e3": 1e3}
 _COUNTED |= {"millions": 1e6, "10^6": 1e6, "1e6": 1e6, "1e+06": 1e6}
 _KILOGRAMS = {"g": 1e-3, "kg": 1, "t": 1e3, "thousand t": 1e6}
-_MAX_VALUES = 30_000_000
+_MAX_VALUES, _MAX_PARTS = 30_000_000, 200
 
 
 @dataclasses.dataclass
@@ -53,36 +59,39 @@ class _Stock:
     years: Ints
     ages: Ints
     slots: dict[str, Floats]
-    """[iteration, year, age], under our names."""
+    """By FLR's names, [iteration, season, area, unit, year, age]."""
+    areas: list[str]
+    units: list[str]
 
 
 def is_flstock(item: RObject) -> bool:
     return all(name in item.attributes for name in ("stock.n", "harvest", "catch.n", "range"))
 
 
-def _refuse_extra(source: str, what: str, count: int) -> None:
-    if count > 1:
-        raise InputError(
-            f"{source} has {count} {what}s. Only a stock with one unit, season and area can be "
-            "imported: combine them in FLR first, with simplify()."
-        )
+def parts_of(item: RObject) -> dict[str, RObject]:
+    """An object's slots. The stock in an FLom gets its reference points, like an FLStockR."""
+    slots = dict(item.attributes)
+    if "sr" in slots and is_flstock(stock := item.slot("stock")):
+        more = {name: slots[name] for name in slots.keys() & {"sr", "refpts"}}
+        slots["stock"] = RObject(stock.value, more | stock.attributes)
+    return slots
 
 
 def from_object(item: RObject, given: Mapping[str, Any]) -> Assessment:
     name = "".join(item.slot("name").texts()[:1])
     found = Found(item.label, "FLStock", name if name not in ("", "NA") else item.label.split()[-1])
     numbers = item.slot("stock.n")
-    shape, labels = numbers.numbers(*[-1] * 6).shape, [*numbers.dimnames(), [], []]
-    for what, count in zip(_EXTRA, shape[2:], strict=False):
-        _refuse_extra(item.label, what, count)
+    shape, labels = numbers.numbers(*[-1] * 6).shape, [*numbers.dimnames(), *[[]] * 5]
     ages, years = [age_of(x) for x in labels[0]], [cells.year_of(x) for x in labels[1]]
     by_length = numbers.slot("dimnames").names[:1] in (["len"], ["length"])
     if by_length or None in ages + years or (len(ages), len(years)) != shape[:2]:
         raise InputError(f"{item.label} is not by age and year, so it cannot be imported.")
     slots = {}
-    for slot, ours in _SLOTS.items():
-        values = item.slot(slot).numbers(1 if slot in _TOTALS else shape[0], shape[1], 1, 1, 1, -1)
-        slots[ours] = values[:, :, 0, 0, 0].T
+    for slot in _SLOTS:
+        if slot in ("landings", "discards") and not item.slot(slot):
+            continue
+        values = item.slot(slot).numbers(1 if slot in _TOTALS else shape[0], shape[1], *[-1] * 4)
+        slots[slot] = values.transpose(5, 3, 4, 2, 1, 0)
     ends = dict(zip(item.slot("range").names, item.slot("range").numbers(-1), strict=False))
     if np.isfinite(fbar := [ends.get("minfbar", np.nan), ends.get("maxfbar", np.nan)]).all():
         found.settings["fbar_ages"] = tuple(map(int, fbar))
@@ -92,28 +101,26 @@ def from_object(item: RObject, given: Mapping[str, Any]) -> Assessment:
     size = _COUNTED.get(units["stock.n"], 0) * _KILOGRAMS.get(units["stock.wt"], 0)
     for unit in [unit for unit, x in _KILOGRAMS.items() if x == size]:
         found.settings["unit"] = unit
-    if (points := item.slot("refpts")) and points.dimnames():  # an FLStockR's
-        listed = zip(points.dimnames()[0], points.numbers().ravel(order="F"), strict=False)
-        wanted = ("Blim", "Bpa", "Btrigger")
-        found.settings["limits"] = {k: float(x) for k, x in listed if k in wanted and x > 0}
-    if "F" not in given and (slots["numbers"] > 0).any():
-        _require_rates(item.label, units["harvest"], slots)
-    return _assessment(_Stock(found, np.array(years), np.array(ages), slots), given)
-
-
-def _require_rates(source: str, unit: str, slots: Mapping[str, Floats]) -> None:
-    """With no unit, `harvest` passes for F only if it gives the stock's own catches."""
-    if unit in ("", "na"):
-        with np.errstate(all="ignore"):
-            fitted = assemble.caught(*(slots[name][0] for name in ("numbers", "F", "M")))
-            ratios = fitted / slots["catch_numbers"][0]
-        if (ratios := ratios[np.isfinite(ratios)]).size and abs(np.median(ratios) - 1) < 0.03:
-            return
-    if unit != "f":
+    found.settings["limits"] = _limits(item.slot("refpts"))
+    if item.slot("sr").attributes:
+        found.left_out.append("The FLom's own curve is left out, and curves are fitted afresh.")
+    found.harvest = "" if units["harvest"] == "na" else units["harvest"]
+    if found.harvest not in ("", "f", "hr") and "F" not in given and (slots["stock.n"] > 0).any():
         raise InputError(
-            f"The harvest of {source} has the units {unit or 'NA'!r}, where 'f' is needed: an "
-            "instantaneous rate. Convert it in FLR, or give F=."
+            f"The harvest of {item.label} has the units {found.harvest!r}, where 'f' or 'hr' is "
+            "needed. Set them in FLR, or give F=."
         )
+    areas, sexes = ((labels[k] + [""] * shape[k])[: shape[k]] for k in (4, 2))
+    return _assessment(_Stock(found, np.array(years), np.array(ages), slots, areas, sexes), given)
+
+
+def _limits(points: RObject) -> dict[str, float]:
+    """Of an FLPar, the median over its iterations."""
+    if len(names := points.dimnames()) not in (1, 2) or not isinstance(points.value, np.ndarray):
+        return {}
+    rows = zip(names[0], np.atleast_2d(points.numbers().T).T, strict=False)
+    known = {re.sub(r"[\W_]", "", name.lower()): x[x > 0] for name, x in rows}
+    return {_LIMITS[k]: float(np.median(x)) for k, x in known.items() if k in _LIMITS and len(x)}
 
 
 def _slot(name: str) -> str:
@@ -130,134 +137,105 @@ def is_table(path: Path) -> bool:
 
 
 def from_table(path: Path, given: Mapping[str, Any]) -> Assessment:
-    sheet = Sheet(path, _heads_stock, "slot, age, year and data")
-    for what in set(_EXTRA) & set(sheet.names):
-        _refuse_extra(str(path), what, len(set(map(key, sheet.texts(what).unique()))))
+    sheet = Sheet(path, _heads_stock, "slot, age, year and data", given.get("encoding"))
     years = sheet.labels("year", cells.year_of)
     ages = sheet.labels("age", lambda text: -1 if text == "all" else age_of(text))
-    turns = np.zeros(len(years), dtype=np.int64)
-    if "iter" in sheet.names:
-        turns = pd.factorize(sheet.texts("iter").map(key))[0]
+    parts = [_part(sheet, name) for name in _PARTS]
     if "slot" in sheet.names:
-        codes, spelt = pd.factorize(sheet.texts("slot"))
-        names, data = [_slot(name) for name in spelt], sheet.numbers("data")[:, 0]
-        rows = {x: np.isin(codes, [i for i, name in enumerate(names) if name == x]) for x in _SLOTS}
+        slot_of, data = sheet.column("slot"), sheet.numbers("data")[:, 0]
+        codes = slot_of.map(lambda x: [*_SLOTS, _slot(str(x))].index(_slot(str(x))), int)
+        rows = {slot: codes == code for code, slot in enumerate(_SLOTS)}
         columns = {slot: (chosen, data[chosen]) for slot, chosen in rows.items() if chosen.any()}
     else:
         wanted = [name for name in sheet.names if _slot(name) in _SLOTS.keys() - _TOTALS]
         columns = {_slot(x): (ages >= 0, sheet.numbers(x)[ages >= 0, 0]) for x in wanted}
     every_year, every_age = np.unique(years), np.unique(ages[ages >= 0])
-    size = len(every_year) * len(every_age) * (turns.max() + 1) * len(columns)
+    size = len(every_year) * len(every_age) * math.prod(len(x) for _, x in parts) * len(columns)
     if not 0 < size <= _MAX_VALUES or len(every_year) > MAX_YEARS or len(every_age) > MAX_AGES:
         raise InputError(f"{path} has no slot of an FLStock by age, or too many years and ages.")
     slots = {}
     for slot, (chosen, values) in columns.items():
         if slot not in _TOTALS and (ages[chosen] < 0).any():
             raise InputError(f"{path} gives {slot} for 'all' ages, where it needs each age.")
+        places = [codes[chosen] for codes, _ in parts]
+        # A slot can have one iteration for all, or one value for "all" seasons.
+        sizes = [
+            len(labels) if x.max() >= 0 else 1 for x, (_, labels) in zip(places, parts, strict=True)
+        ]
+        sizes[0] = max(places[0].max() + 1, 1)
         width = 1 if slot in _TOTALS else len(every_age)
-        table = np.full((turns[chosen].max() + 1, len(every_year), width), np.nan)
+        table = np.full((*sizes, len(every_year), width), np.nan)
         column = every_age.searchsorted(ages[chosen]) * (slot not in _TOTALS)
-        at = (turns[chosen], every_year.searchsorted(years[chosen]), column)
+        at = (*(x.clip(0) for x in places), every_year.searchsorted(years[chosen]), column)
         twice = pd.Index(np.ravel_multi_index(at, table.shape)).duplicated()
         for line in sheet.rows.numbers[chosen][twice][:1]:
             raise InputError(
-                f"{path}, line {line}, repeats a value of {slot}. Keep one stock in it."
+                f"{path}, line {line}, repeats a value of {slot}. Keep one stock in it, with any "
+                "sexes and seasons in columns headed unit and season."
             )
         table[at] = values
-        slots[_SLOTS[slot]] = table
-    return _assessment(
-        _Stock(Found(str(path), "FLStock", path.stem), every_year, every_age, slots), given
-    )
+        slots[slot] = table
+    found = Found(str(path), "FLStock", path.stem)
+    return _assessment(_Stock(found, every_year, every_age, slots, parts[2][1], parts[3][1]), given)
+
+
+def _part(sheet: Sheet, name: str) -> tuple[Ints, list[str]]:
+    """Each row's place among a column's labels, or -1 for all of them, and the labels."""
+    if name not in sheet.names:
+        return np.full(len(sheet.rows), -1, np.int8), [""]
+    column = sheet.column(name)
+    labels = list(dict.fromkeys(str(x) for x in column.values if key(x) not in ("all", "unique")))
+    if all(x.isdecimal() for x in labels):
+        labels.sort(key=float)
+    elif name == "season" and all(season_of(key(x)) is not None for x in labels):
+        labels.sort(key=lambda x: season_of(key(x)) or 0)
+    places = {label: place for place, label in enumerate(labels)}
+    return column.map(lambda x: places.get(str(x), -1), np.int32), labels or [""]
 
 
 def _assessment(stock: _Stock, given: Mapping[str, Any]) -> Assessment:
-    """The tables of a stock with iterations are those of the one nearest their median."""
-    counts = {len(values) for values in stock.slots.values()}
-    if len(counts - {1}) > 1:
-        raise InputError(f"The slots of {stock.found.source} differ in their iterations.")
-    made = _iteration(stock, 0, given)
-    varied = [k for k, x in stock.slots.items() if k not in given and k in TABLES and _varies(x)]
-    if not varied:
-        return made
-    assert made.biomass is not None
-    with np.errstate(all="ignore"):
-        paths = assemble.spawning(_by_draw(stock, made, varied))[:, : len(made.biomass)]
-        for draw in np.flatnonzero(~(paths > 0).all(axis=1))[:1]:
-            raise InputError(
-                f"Iteration {draw + 1} of {stock.found.source} has gaps, or no spawners. Remove "
-                "such iterations in FLR, with iter()."
-            )
-        middle = np.median(paths, axis=0)
-        chosen = int((np.log(paths / middle) ** 2).sum(axis=1).argmin())
-    made = _iteration(stock, chosen, given)
-    t, left_out = _by_draw(stock, made, varied), list(made.left_out)
-    count, past = len(paths), len(made.years)
-    assert made.numbers is not None
-    years = made.years[0] + np.arange(len(made.numbers))
-    numbers, F, M = (np.broadcast_to(t[k], (count, *t[k].shape[1:])) for k in ("numbers", "F", "M"))
-    numbers, F = numbers[:, : len(years)], F[:, : len(years)].copy()
-    F[:, -1] = np.where(np.isnan(F[:, -1]), F[:, past - 1], F[:, -1])
-    if not ((numbers >= 0).all() and (F >= 0).all()):
-        raise InputError(
-            f"Some iterations of {stock.found.source} have gaps in stock.n or harvest."
-        )
-    recent = M[:, max(past - 3, 0) : past].mean(axis=1)
-    times = np.divide(recent, recent[chosen], np.ones_like(recent), where=recent[chosen] > 0)
-    if others := [TABLES[k] for k in varied if k not in ("numbers", "F", "M") and "_num" not in k]:
-        left_out.append(
-            f"The iterations also differ in their {', '.join(others)}. "
-            f"Every replicate has those of iteration {chosen + 1}."
-        )
-    draws = Draws(
-        source="iterations",
-        biomass=Series(years[: paths.shape[1]], paths),
-        recruits=Series(years, numbers[..., 0]),
-        years=years,
-        numbers=numbers[:, :, None, None],
-        F=F,
-        M=times[:, None] if "M" in varied else None,
+    found, slots = stock.found, stock.slots
+    found.recorded, found.has_areas = True, len(stock.areas) > 1
+    sizes = np.array([x.shape[:4] for x in slots.values()])
+    full = np.array([*sizes.max(axis=0)[:2], len(stock.areas), len(stock.units)])
+    for axis in np.flatnonzero(((sizes != 1) & (sizes != full)).any(axis=0))[:1]:
+        what = ("iteration", "season", "area", "unit")[axis]
+        cure = f' Combine them in FLR first, with simplify(x, "{what}").' * bool(axis)
+        raise InputError(f"The slots of {found.source} differ in their {what}s.{cure}")
+    if full[1:].prod() > _MAX_PARTS:
+        raise InputError(f"{found.source} has over {_MAX_PARTS} seasons, areas and units in all.")
+    if full[2:].prod() > 1:  # With no movement, an area is one more group of fish.
+        kept = [x for x in (stock.areas, stock.units) if len(x) > 1]
+        found.groups = tuple(map(" ".join, itertools.product(*kept)))
+    varies = {slot: _varies(values) for slot, values in slots.items()}
+
+    def iteration(number: int) -> Found:
+        tables, totals = {}, {}
+        for slot, values in slots.items():
+            table = values[number * varies[slot]]
+            if slot in _TOTALS:
+                total = table[: 1 if slot == "stock" else None, ..., 0].reshape(
+                    -1, len(stock.years)
+                )
+                totals[slot] = Series(
+                    stock.years, np.where(np.isnan(total).all(0), np.nan, np.nansum(total, 0))
+                )
+                continue
+            if table.shape[1:3] != (1, 1):
+                table = table * np.ones((*full[2:], 1, 1))
+            table = table.reshape(len(table), -1, *table.shape[3:])
+            table = table[0, 0] if table.shape[:2] == (1, 1) else table
+            tables[_SLOTS[slot]] = AgeTable(f"Its {slot}", stock.years, stock.ages, table)
+        return dataclasses.replace(found, tables=tables, totals=totals)
+
+    varied = [_SLOTS[k] for k in slots if varies[k] and _SLOTS[k] in TABLES.keys() - given.keys()]
+    return (
+        with_draws(iteration, int(full[0]), varied, given)
+        if varied
+        else assemble(iteration(0), given)
     )
-    biomass = Series(years[: paths.shape[1]], middle)
-    return made.replace(biomass=biomass, draws=draws, best_fit=False, left_out=tuple(left_out))
 
 
 def _varies(values: Floats) -> bool:
     """FLR's propagate() can leave all iterations but the first empty."""
-    same = (values[1:] == values[:1]) | np.isnan(values[1:])
-    return not same.all()
-
-
-def _iteration(stock: _Stock, number: int, given: Mapping[str, Any]) -> Assessment:
-    found = dataclasses.replace(stock.found, tables={}, totals={}, left_out=[], surveys={})
-    for name, values in stock.slots.items():
-        table = values[number if _varies(values) else 0]
-        if name in _TOTALS:
-            found.totals[name] = Series(stock.years, table[:, 0])
-        else:
-            found.tables[name] = AgeTable(f"{found.source}", stock.years, stock.ages, table)
-    return assemble.assemble(found, given)
-
-
-def _by_draw(stock: _Stock, made: Assessment, varied: list[str]) -> dict[str, Floats]:
-    """[iteration, year, age] up to the year after the catches, of what spawning depends on."""
-    assert made.past and made.ages is not None and made.numbers is not None
-    past, fishing = made.past, made.past.fleets["catch"]
-    years = np.append(made.years, made.years[-1] + 1)
-    common = {
-        "numbers": made.numbers[:, 0, 0],
-        "F": fishing.F * fishing.selectivity[:, 0, 0],
-        "M": past.M[:, 0, 0],
-        "weight": None if past.weight is None else past.weight[:, 0],
-        "maturity": None if past.maturity is None else past.maturity[:, 0],
-        "F_before_spawning": past.F_before_spawning,
-        "M_before_spawning": past.M_before_spawning,
-    }
-    found = {}
-    for name, table in common.items():
-        table = np.zeros((1, len(made.ages))) if table is None else table
-        found[name] = table[np.minimum(np.arange(len(years)), len(table) - 1)][None]
-        if name in varied:
-            each = [AgeTable(name, stock.years, stock.ages, x) for x in stock.slots[name]]
-            values = np.array([x.on(years, made.ages) for x in each])
-            found[name] = np.where(np.isnan(values).all(axis=0), found[name], values)
-    return found
+    return not ((values[1:] == values[:1]) | np.isnan(values[1:])).all()

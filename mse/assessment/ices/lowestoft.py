@@ -8,6 +8,7 @@ import numpy as np
 from mse.arrays import Floats, Ints
 from mse.assessment.ices.found import TABLES, AgeTable, Found, SurveyTable
 from mse.assessment.ices.text import lines_of
+from mse.data.fishery import Series
 from mse.data.options import MAX_YEARS
 from mse.errors import InputError
 from mse.io.numbers import to_numbers
@@ -45,9 +46,9 @@ _SUFFIXES = (".dat", ".txt", ".low", ".tun", ".ind", ".idx", "")
 class _Lines:
     """The lines after a file's title that are not empty."""
 
-    def __init__(self, path: Path, most: int | None = None) -> None:
+    def __init__(self, path: Path, most: int | None = None, encoding: str | None = None) -> None:
         self.path = path
-        numbered = list(enumerate(lines_of(path, most), 1))[1:]
+        numbered = list(enumerate(lines_of(path, most, encoding), 1))[1:]
         self.rest = [(n, x.strip(" \t,;")) for n, x in numbered if x.strip(" \t,;")][::-1]
         # Commas part the values, unless something else does: then they are decimal marks.
         spaced = any(re.match(r"\d+[ \t;]+\d", x) for _, x in self.rest[-3:])
@@ -111,8 +112,8 @@ def kind_of(path: Path) -> str | None:
     return "index" if named and re.fullmatch(r"\d(\s.*)?", lines[0]) else None
 
 
-def read_table(path: Path) -> AgeTable:
-    lines = _Lines(path)
+def read_table(path: Path, encoding: str | None = None) -> AgeTable:
+    lines = _Lines(path, None, encoding)
     lines.text("the codes of sex and type")
     years, ages = lines.span("years"), lines.span("ages")
     (layout,) = lines.whole(1, what := "the layout: 1, 2, 3 or 5")
@@ -127,8 +128,8 @@ def read_table(path: Path) -> AgeTable:
     return AgeTable(str(path), years if by_year else None, ages if by_age else None, values)
 
 
-def read_surveys(path: Path) -> dict[str, SurveyTable]:
-    lines, found = _Lines(path), dict[str, SurveyTable]()
+def read_surveys(path: Path, encoding: str | None = None) -> dict[str, SurveyTable]:
+    lines, found = _Lines(path, None, encoding), dict[str, SurveyTable]()
     (count,) = lines.whole(1, "100 plus the number of surveys")
     # SAM never reads the count, so its users' files can have any number there.
     while len(found) < count - 100 if 100 < count < 200 else lines.rest:
@@ -170,12 +171,12 @@ def recognises(path: Path) -> bool:
     return any(_named(_files(path), names) for names in _NAMES.values())
 
 
-def _listed(index: Path) -> dict[str, list[Path]]:
+def _listed(index: Path, encoding: str | None) -> dict[str, list[Path]]:
     files = {x.name.lower(): x for x in index.parent.iterdir()}
-    lines = _Lines(index)
+    lines = _Lines(index, None, encoding)
     lines.text("the code of sex")
-    lines.text("the file of landings")
-    names = [re.split(r"[\\/]", line)[-1] for _, line in lines.rest[::-1]]
+    paths = [lines.text("the file of landings"), *(line for _, line in lines.rest[::-1])]
+    total, *names = (re.split(r"[\\/]", line)[-1] for line in paths)
     if len(names) < len(_INDEX_ORDER):
         raise InputError(f"{index} must list at least {len(_INDEX_ORDER) + 1} files.")
     for name in [x for x in names[: len(_INDEX_ORDER)] if x.lower() not in files][:1]:
@@ -188,18 +189,24 @@ def _listed(index: Path) -> dict[str, list[Path]]:
     if more.keys() & {"catch_numbers", "discards_numbers"}:
         found["landings_numbers"] = found.pop("catch_numbers")
         found["landings_weight"] = found.pop("catch_weight")
-    return found | more
+    return found | more | {"total": [files[x] for x in files.keys() & {total.lower()}]}
 
 
-def find(path: Path, supplied: set[str]) -> Found:
+def find(path: Path, supplied: set[str], encoding: str | None = None) -> Found:
     """From a folder, an index file, or any file of the folder. `supplied` need not be read."""
     kind, folder = kind_of(path), path if path.is_dir() else path.parent
     files = _files(folder)
     choices = {name: _named(files, names) for name, names in _NAMES.items()}
+    choices["total"] = [x for x in files if x.stem.lower() in ("la", "caton")]
     indexes = [path] if kind == "index" else [x for x in files if kind_of(x) == "index"]
     if kind == "index" or (len(indexes) == 1 and all(x.stem != "cn" for x in files)):
-        choices = _listed(indexes[0])
+        choices = _listed(indexes[0], encoding)
     found = Found(str(folder), "Lowestoft files", folder.resolve().name, needs_estimates=False)
+    found.recorded = True
+    for file in [x for x in choices.pop("total") if kind_of(x) == "table"][:1]:
+        if (total := read_table(file, encoding)).years is not None and total.values.shape[1] == 1:
+            found.totals["landings"] = Series(total.years, total.values[:, 0])
+    found.replaced = {name for name in supplied if choices.get(name)}
     for name, options in choices.items():
         options = [path] if path in options else options
         if len(options) > 1 and name not in supplied:
@@ -208,11 +215,11 @@ def find(path: Path, supplied: set[str]) -> Found:
                 f"{folder} has several files of {TABLES[name]}: {listed}. Choose with {name}=FILE."
             )
         if options and name not in supplied:
-            found.tables[name] = read_table(options[0])
+            found.tables[name] = read_table(options[0], encoding)
     surveys = [path] if kind == "surveys" else [x for x in files if kind_of(x) == "surveys"]
     if len(surveys) > 1 and "surveys" not in supplied:
         listed = ", ".join(x.name for x in surveys)
         found.left_out.append(f"The surveys are left out. Choose with surveys=FILE from: {listed}.")
     elif surveys and "surveys" not in supplied:
-        found.surveys = read_surveys(surveys[0])
+        found.surveys = read_surveys(surveys[0], encoding)
     return found

@@ -14,12 +14,12 @@ def read_flstock_table(path: Path, **given: Any) -> Assessment:
 
 def read_taf(path: Path, **given: Any) -> Assessment:
     given = options.check("TAF tables", given)
-    return assemble(taf.find(path, set(given)), given)
+    return assemble(taf.find(path, set(given), given.get("encoding")), given)
 
 
 def read_lowestoft(path: Path, **given: Any) -> Assessment:
     given = options.check("Lowestoft files", given)
-    return assemble(lowestoft.find(path, set(given)), given)
+    return assemble(lowestoft.find(path, set(given), given.get("encoding")), given)
 
 
 def used(path: Path) -> tuple[Path, list[Path]]:

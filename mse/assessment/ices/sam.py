@@ -34,6 +34,8 @@ _SMOOTHED = {
     "catchMeanWeight": ("catchWeightModel", "logCW"),
     "propMat": ("matureModel", "logitMO"),
 }
+_TOTALS = {"spawning": "logssb", "stock": "logtsb", "recruits": "logR", "fbar": "logfbar"}
+_TOTALS |= {"catch": "logCatch", "landings": "logLand"}
 _CATCH, _AT_AGE, _BIOMASS, _SUMMED_CATCH = 0, 2, 3, 7
 
 
@@ -54,9 +56,12 @@ def from_object(fit: RObject, given: Mapping[str, Any]) -> Assessment:
 
 
 class _Fit:
+    is_even = True
+
     def __init__(self, fit: RObject) -> None:
         self.fit, self.data, self.conf = fit, fit["data"], fit["conf"]
         self.found = found = Found(fit.label, "SAM", fit.label.split(": ")[-1])
+        found.is_whole, found.settings["harvest"] = True, "f"
         self.years = self.data["years"].whole_numbers(-1)
         log_numbers = fit["pl"]["logN"].numbers(-1, len(self.years))
         self.ages = self.conf["minAge"].whole_numbers(1)[0] + np.arange(len(log_numbers))
@@ -68,7 +73,8 @@ class _Fit:
         if not (self.keys.size and self.keys.min() >= -1 and self.keys.max() < len(self.states)):
             raise InputError(f"{fit.label} is damaged: keyLogFsta does not fit the states of F.")
         # [year, age, fleet]. A key of -1 picks the row of zeros.
-        self.F = np.pad(self.states, ((0, 1), (0, 0)))[self.keys].T
+        self.times, lasting = self._times()
+        self.F = np.pad(self.states, ((0, 1), (0, 0)))[self.keys].T * lasting
         tables = {"numbers": np.exp(log_numbers.T), "F": self.F.sum(axis=-1)}
         tables |= {ours: self._input(theirs)[..., 0] for ours, theirs in _BIOLOGY.items()}
         tables |= self._fleets_together()
@@ -77,16 +83,40 @@ class _Fit:
         found.tables = {name: self._table(values) for name, values in tables.items()}
         found.settings["fbar_ages"] = tuple(self.conf["fbarRange"].whole_numbers(2).tolist())
         found.settings["plus_group"] = self._flag("maxAgePlusGroup", 0, default=1) == 1
-        report, sd = fit["sdrep"]["value"], fit["sdrep"]["sd"]
-        if len(places := [i for i, x in enumerate(report.names) if x == "logssb"]) == len(
-            self.years
-        ):
-            values = report.numbers(len(report.names))[places]
-            errors = sd.numbers(len(report.names))[places] if sd else None
-            found.totals["spawning"] = Series(self.years, np.exp(values), errors)
-        else:
-            found.warnings.append("The fit reports no SSB, so the import could not be checked.")
+        self._totals()
         self._remark()
+
+    def _times(self) -> tuple[Floats, Floats]:
+        """When each survey sees the stock, and for how much of the year each fleet fishes.
+
+        Where SAM has a start and an end, a survey sees the stock at its start. Both are the middle
+        of the survey, unless the user asked otherwise.
+        """
+        data, count = self.data, len(self.types)
+        if not data["sampleTimesStart"]:
+            return data["sampleTimes"].numbers(count), np.ones(len(self.fleets))
+        start, end = (data[name].numbers(count) for name in ("sampleTimesStart", "sampleTimesEnd"))
+        lasting, seasons = (end - start)[self.fleets], self.conf["seasonTimes"]
+        if (lasting != 1).any() or (seasons and seasons.numbers().size > 2):
+            self.found.left_out.append("SAM's fishing varied within the year. Here it is even.")
+            self.is_even = False
+        return start, lasting
+
+    def _totals(self) -> None:
+        report, sd = self.fit["sdrep"]["value"], self.fit["sdrep"]["sd"]
+        names = np.array(report.names, dtype=object)
+        for total, name in _TOTALS.items():
+            places = np.flatnonzero(names == name)
+            is_catch = total in ("catch", "landings")  # which can end a year early
+            if len(self.years) - is_catch <= len(places) <= len(self.years):
+                values = np.exp(report.numbers(len(names))[places])
+                errors = sd.numbers(len(names))[places] if sd else None
+                if self.is_even or not is_catch:
+                    self.found.totals[total] = Series(self.years[: len(places)], values, errors)
+        if "spawning" not in self.found.totals:
+            self.found.warnings.append(
+                "The fit reports no SSB, so the import could not be checked."
+            )
 
     def _table(self, values: Floats) -> AgeTable:
         return AgeTable(self.fit.label, self.years, self.ages, values)
@@ -133,8 +163,7 @@ class _Fit:
         if aux.shape[1] < 3:
             raise InputError(f"{self.data.label}$aux lacks the year, fleet or age.")
         names = self.data.slot("fleetNames").texts() + [""] * len(self.types)
-        times = self.data["sampleTimes"].numbers(len(self.types))
-        catches, fished = [], []
+        times, catches, summed, fished = self.times, list[Floats](), list[Floats](), []
         for fleet, kind in enumerate(self.types):
             name = " ".join(names[fleet].split()) or f"fleet {fleet + 1}"
             rows = (aux[:, 1] == fleet + 1) & np.isin(aux[:, 0], self.years)
@@ -146,7 +175,7 @@ class _Fit:
             if kind in (_CATCH, _SUMMED_CATCH):
                 fished += list(self.years[(table > 0).any(axis=1)])
                 table[:, np.isnan(table).all(axis=0)] = 0 if len(self.fleets) > 1 else np.nan
-                catches += [table] * int(kind == _CATCH)
+                (catches if kind == _CATCH else summed).append(table)
             elif not rows.any() or kind not in (_AT_AGE, _BIOMASS) or not 0 <= times[fleet] <= 1:
                 self.found.left_out.append(f"The series {name} is left out: it is not an index.")
             else:
@@ -155,7 +184,12 @@ class _Fit:
                 self.found.surveys[name] = self._survey(
                     fleet, table, int(at[1].max()), times[fleet]
                 )
-        self.tables["catch_numbers"] = np.sum(catches, axis=0)
+        counts = np.sum(catches, axis=0)
+        for table in (
+            summed if len(summed) == 1 else ()
+        ):  # for the years before fleets were told apart
+            counts = np.where((counts > 0).any(axis=1, keepdims=True), counts, table)
+        self.tables["catch_numbers"] = counts
         if fished:
             self.found.settings["last_year"] = int(max(fished))
 

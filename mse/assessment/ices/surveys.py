@@ -1,11 +1,12 @@
 """Each survey as one index of biomass, with what the stock's fish add to it."""
 
-from dataclasses import dataclass, field
+import dataclasses
 
 import numpy as np
 
 from mse.arrays import Floats, Ints
 from mse.assessment.ices.found import SurveyTable
+from mse.assessment.ices.layout import Layout
 from mse.assessment.parts import Survey
 from mse.data.fishery import Series
 
@@ -13,20 +14,26 @@ _LEAST_COVERED = 0.9
 """A year is kept if the ages that it has usually make up this much of the index."""
 
 
-@dataclass
 class Indices:
-    years: Ints
-    ages: Ints
-    plus_group: bool
-    weight: Floats
-    numbers: Floats | None
-    Z: Floats | None
-    series: dict[str, Series] = field(default_factory=dict)
-    surveys: dict[str, Survey] = field(default_factory=dict)
-    seen: dict[str, Floats] = field(default_factory=dict)
-    left_out: list[str] = field(default_factory=list)
+    def __init__(self, layout: Layout) -> None:
+        self.years, self.ages, self.plus_group = layout.years, layout.ages, layout.plus_group
+        self.t = {name: table[:, :, :-1] for name, table in layout.t.items()}
+        self.series: dict[str, Series] = {}
+        self.surveys: dict[str, Survey] = {}
+        self.seen: dict[str, Floats] = {}
+        self.left_out: list[str] = []
 
     def add(self, name: str, survey: SurveyTable) -> None:
+        if (values := survey.table.values).ndim > 2:  # an index for each season that it has
+            filled, seasons = np.flatnonzero((values > 0).any(axis=(1, 2, 3))), len(self.t["M"])
+            for at in filled:
+                table = dataclasses.replace(survey.table, values=values[at, 0])
+                timing = (at + 0.5) / max(seasons, len(values))
+                if len(filled) == 1:
+                    self.add(name, SurveyTable(table, survey.timing or timing))
+                else:
+                    self.add(f"{name}_{at + 1}", SurveyTable(table, timing))
+            return
         name = f"{name}_index" if name == "catch" else name
         if why := self._add(name, survey):
             self.left_out.append(f"The index {name} is left out: {why}.")
@@ -43,12 +50,16 @@ class Indices:
         table, timing = survey.table, 0.5 if survey.timing is None else survey.timing
         if table.years is None:
             return "it has no years"
-        alive = None
-        if self.numbers is not None and self.Z is not None:
-            alive = self.numbers * np.exp(-timing * self.Z)
+        if table.holds_shares():
+            return "it holds proportions at age. Give its numbers at age with surveys="
+        t, alive = self.t, None
+        season = min(int(timing * len(t["M"])), len(t["M"]) - 1)
+        timing, weight = timing * len(t["M"]) - season, t["weight"][season].mean(axis=0)
+        if "numbers" in t:
+            alive = (t["numbers"] * np.exp(-timing * (t["F"] + t["M"])))[season].sum(axis=0)
         seen: Floats | None
         if table.ages is not None:
-            values, seen = self._by_age(survey, table.ages, alive)
+            values, seen = self._by_age(survey, table.ages, alive, weight)
         else:
             values = table.on(self.years, self.ages[:1])[:, 0]
             seen = survey.sees.on(self.years, self.ages) if survey.sees else None
@@ -66,11 +77,11 @@ class Indices:
             expected *= q
             self.seen[name] = seen[:, None]
         self.series[name] = Series(self.years[kept], values[kept])
-        self.surveys[name] = Survey(timing=timing, catchability=q, expected=expected)
+        self.surveys[name] = Survey(season=season, timing=timing, catchability=q, expected=expected)
         return None
 
     def _by_age(
-        self, survey: SurveyTable, own: Ints, alive: Floats | None
+        self, survey: SurveyTable, own: Ints, alive: Floats | None, weight: Floats
     ) -> tuple[Floats, Floats]:
         """The sum over ages of the index times the stock's weight, and what one fish adds to it."""
         table, ages = survey.table, self.ages
@@ -87,8 +98,8 @@ class Indices:
             logs = np.log(np.divide(found, there, out=np.ones_like(found), where=usable))
             q = np.exp(logs.sum(axis=0) / np.maximum(usable.sum(axis=0), 1))
         # Recruits can have no weight in the stock. An index of them alone stays in numbers.
-        weighed = self.weight[:, counted.any(axis=0)].any(axis=1).all()
-        weight = self.weight if weighed else np.ones_like(found)
+        weighed = weight[:, counted.any(axis=0)].any(axis=1).all()
+        weight = weight if weighed else np.ones_like(found)
         mass = np.where(known, found, 0) * weight
         usual = mass.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         covered = known @ usual / max(usual.sum(), 1e-300)

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mse.assessment.ices.found import Found, SurveyTable
 from mse.assessment.ices.text import Sheet, lines_of, read_age_table, year_heading
@@ -31,6 +32,10 @@ _TOTALS = {
     "spawning": r"ssb|stocksize",
     "recruits": r"rec|recruits|recruitment|r|r ?\(age ?\d+\)",
     "fbar": r"(fbar|f|meanf|fishingpressure)[ ._]?(\(?\d+[-._]\d+[).]?)?",
+    "stock": r"tsb|tb|totbio|(total[ ._]?(stock[ ._]?)?)?biomass",
+    "catch": r"(total[ ._]?)?(catch|catches|yield|removals)",
+    "landings": r"landings",
+    "discards": r"discards",
 }
 _SURVEY = re.compile(r"survey(?!times?$)|index|idx|ibts|bts|bits|sns|cpue")
 
@@ -54,52 +59,62 @@ def recognises(path: Path) -> bool:
     return path.is_dir() and bool(_files(path).keys() & {"natage", "fatage", "stockn", "catage"})
 
 
-def find(path: Path, supplied: set[str]) -> Found:
+def find(path: Path, supplied: set[str], encoding: str | None = None) -> Found:
     files = _files(path)
     found = Found(str(path), "TAF tables", path.resolve().name)
     for name, stems in _NAMES.items():
         file = next((files[stem] for stem in stems.split() if stem in files), None)
         if file and name not in supplied:
-            found.tables[name] = read_age_table(file)
+            found.tables[name] = read_age_table(file, encoding)
+        elif file:
+            found.replaced.add(name)
     if "summary" in files:
-        found.totals = _summary(files["summary"])
+        found.totals = _summary(files["summary"], encoding)
     if "spawning" not in found.totals:
         found.warnings.append("No summary.csv gives the SSB, so the import could not be checked.")
     if "surveys" not in supplied:
-        _add_surveys(found, files)
+        _add_surveys(found, files, encoding)
     return found
 
 
-def _summary(file: Path) -> dict[str, Series]:
-    sheet = Sheet(file, lambda names: bool(year_heading(names)), "Year, Rec, SSB and Fbar")
+def _summary(file: Path, encoding: str | None) -> dict[str, Series]:
+    sheet = Sheet(
+        file, lambda names: bool(year_heading(names)), "Year, Rec, SSB and Fbar", encoding
+    )
     years = sheet.labels(year_heading(sheet.names) or "", cells.year_of)
+    for twice in years[pd.Index(years).duplicated()][:1]:
+        raise InputError(f"{file} has {twice} twice. Keep one row for each year.")
     order, found = np.argsort(years), {}
     for total, pattern in _TOTALS.items():
-        for name in [x for x in sheet.names if re.fullmatch(pattern, x)][:1]:
+        for name in [
+            x
+            for x in sheet.names
+            if re.fullmatch(rf"({pattern})( ?[(\[][^\d]*(1?000)?\D*[)\]])?", x)
+        ][:1]:
             found[total] = Series(years[order], sheet.numbers(name)[order, 0])
     return found
 
 
-def _times(file: Path) -> dict[str, float]:
+def _times(file: Path, encoding: str | None) -> dict[str, float]:
     """The middle of each survey. With one survey, the file has no separator to go by."""
-    name, *rows = [x.strip(' "') for x in lines_of(file) if x.strip()] or [""]
+    name, *rows = [x.strip(' "') for x in lines_of(file, None, encoding) if x.strip()] or [""]
     if rows and all(re.fullmatch(r"[01]?[.,]?\d+", x) for x in rows):
         return {_bare(name): float(np.mean([float(x.replace(",", ".")) for x in rows]))}
-    sheet = Sheet(file, lambda _: True, "the surveys' names")
+    sheet = Sheet(file, lambda _: True, "the surveys' names", encoding)
     return {_bare(x): float(sheet.numbers(x).mean()) for x in sheet.names if x}
 
 
-def _add_surveys(found: Found, files: dict[str, Path]) -> None:
+def _add_surveys(found: Found, files: dict[str, Path], encoding: str | None) -> None:
     times = {}
     if file := files.get("surveytime") or files.get("surveytimes"):
         try:
-            times = _times(file)
+            times = _times(file, encoding)
         except InputError as error:
             found.left_out.append(f"The surveys' times are left out. {error}")
     for name, file in files.items():
         if file.parent.name not in ("output", "report") and (name in times or _SURVEY.match(name)):
             try:
                 timing = times[name] if 0 <= times.get(name, -1) <= 1 else None
-                found.surveys[file.stem] = SurveyTable(read_age_table(file), timing)
+                found.surveys[file.stem] = SurveyTable(read_age_table(file, encoding), timing)
             except InputError as error:
                 found.left_out.append(f"The index {file.stem} is left out. {error}")

@@ -20,6 +20,17 @@ from mse.io.text import read_text, start
 LIMITS = Limits(bytes=200_000_000, rows=4_000_000, columns=1100, cells=30_000_000)
 _AGE = re.compile(r"(?:x|a|age)?[ ._]?(-?\d{1,4})(?:\.0)? ?(\+|\.|plus|\+? ?gp)?")
 _YEAR = ("year", "years", "yr", "year/age")
+SEASON: tuple[str, ...] = (
+    "step",
+    "season",
+    "seas",
+    "half",
+    "halfyear",
+    "half-year",
+    "half year",
+    "half_year",
+)
+SEASON += ("semester", "quarter", "qtr", "q", "timestep", "period")
 
 
 def lines_of(path: Path, most: int | None = None, encoding: str | None = None) -> list[str]:
@@ -59,6 +70,8 @@ class Sheet:
         self.names = names = [key(x) for x in top.cells]
         rows = split(self.source, text, self.separator, LIMITS)
         filled = sum(column.map(lambda x: x != "", int) for column in rows.columns)
+        is_year = rows.column(0).map(lambda x: bool(re.fullmatch(r"\d{4}", str(x))))
+        filled += is_year & (rows.widths >= len(names))  # a year that was left blank
         is_note = rows.column(0).map(lambda x: str(x).startswith("#"))
         is_heading = np.ones(len(rows), bool)
         for at, name in enumerate(top.cells):
@@ -98,7 +111,7 @@ class Sheet:
             at = values.index(None)
             raise InputError(
                 f"{self.source}, line {self.rows.numbers[column.first(at)]}: "
-                f"{cells.quoted(column.values[at])} under {name!r} is not a year or an age. "
+                f"{cells.quoted(column.values[at])} under {name!r} is not a year, season or age. "
                 "Correct it, or remove the row."
             )
         return np.array(values, dtype=np.int64)[column.codes]
@@ -107,6 +120,12 @@ class Sheet:
 def age_of(heading: str) -> int | None:
     """Of 6, 6+, or the X6. that R makes of it."""
     return int(match[1]) if (match := _AGE.fullmatch(heading)) else None
+
+
+def season_of(text: str) -> int | None:
+    """From 0, of 1, Q1 or 1st half."""
+    match = re.fullmatch(r"\D*(1[0-2]|[1-9])(\.0|[^\d.,]*)", text)
+    return int(match[1]) - 1 if match else None
 
 
 def is_plus(heading: str) -> bool:
@@ -129,32 +148,60 @@ def read_age_table(path: Path, encoding: str | None = None) -> AgeTable:
     """Years by ages, ages by years, one row of ages, or columns of year, age and value."""
     sheet = Sheet(path, _heads_ages, "Year, and then the ages", encoding)
     names, year = sheet.names, year_heading(sheet.names)
+    seasons = None
+    for name in [x for x in names if x in SEASON][:1]:
+        if set(map(key, sheet.column(name).values)) != {"all"}:
+            seasons = sheet.labels(name, season_of)
     if "age" in names and "year" in names:
-        values = [x for x in names if x in ("value", "data")] or names[-1:]
+        others = [x for x in names if x not in ("age", "year", *SEASON)]
+        values = [x for x in names if x in ("value", "data")] or others[-1:] or names[-1:]
         years, ages = sheet.labels("year", cells.year_of), sheet.labels("age", age_of)
         plus = any(is_plus(key(x)) for x in sheet.texts("age").unique())
-        return from_rows(str(path), years, ages, sheet.numbers(values[0])[:, 0], plus)
+        return _from_rows(str(path), years, ages, sheet.numbers(values[0])[:, 0], plus, seasons)
     columns = [name for name in names if age_of(name) is not None]
     across = np.array([age_of(name) for name in columns], dtype=np.int64)
     table = sheet.numbers(*columns)
     if "age" in names:
         plus = is_plus(key(sheet.texts("age").iloc[-1]))
-        return AgeTable(str(path), across, sheet.labels("age", age_of), table.T, plus)
-    if len(table) == 1 and year not in _YEAR:
-        return AgeTable(str(path), None, across, table, is_plus(columns[-1]))
+        ages = sheet.labels("age", age_of)
+        if seasons is None:
+            return AgeTable(str(path), across, ages, table.T, plus)
+        ages, seasons = ages.repeat(len(across)), seasons.repeat(len(across))
+        return _from_rows(
+            str(path), np.resize(across, table.size), ages, table.ravel(), plus, seasons
+        )
+    plus = is_plus(columns[-1])
+    if year not in _YEAR and len(table) == (1 if seasons is None else len(set(seasons))):
+        order = slice(None) if seasons is None else np.argsort(seasons)[:, None, None]
+        return AgeTable(str(path), None, across, table[order], plus)
     if year is None:
         raise InputError(f"{path} has several rows, so it needs a column headed Year.")
-    return AgeTable(
-        str(path), sheet.labels(year, cells.year_of), across, table, is_plus(columns[-1])
-    )
+    return from_wide(str(path), sheet.labels(year, cells.year_of), across, table, plus, seasons)
 
 
-def from_rows(label: str, years: Ints, ages: Ints, values: Floats, plus: bool = False) -> AgeTable:
+def from_wide(
+    label: str, years: Ints, ages: Ints, values: Floats, plus: bool, seasons: Ints | None
+) -> AgeTable:
+    """Of a row for each year, or for each year and season."""
+    if seasons is None:
+        return AgeTable(label, years, ages, values, plus)
+    years, seasons = years.repeat(len(ages)), seasons.repeat(len(ages))
+    return _from_rows(label, years, np.resize(ages, values.size), values.ravel(), plus, seasons)
+
+
+def _from_rows(
+    label: str, years: Ints, ages: Ints, values: Floats, plus: bool, seasons: Ints | None
+) -> AgeTable:
     (ys, rows), (xs, columns) = (np.unique(x, return_inverse=True) for x in (years, ages))
     if len(ys) * len(xs) > 300_000:
         raise InputError(f"{label} has too many years and ages.")
-    for at in np.flatnonzero(pd.Index(rows * len(xs) + columns).duplicated())[:1]:
-        raise InputError(f"{label} has age {ages[at]} in {years[at]} twice. Keep one stock in it.")
-    table = np.full((len(ys), len(xs)), np.nan)
-    table[rows, columns] = values
-    return AgeTable(label, ys, xs, table, plus)
+    parts = 0 * rows if seasons is None else seasons
+    table = np.full((parts.max() + 1, 1, len(ys), len(xs)), np.nan)
+    places = np.ravel_multi_index((parts, 0, rows, columns), table.shape)
+    for at in np.flatnonzero(pd.Index(places).duplicated())[:1]:
+        raise InputError(
+            f"{label} has age {ages[at]} in {years[at]} twice. Keep one stock in it, and number "
+            "any seasons in a column headed Season."
+        )
+    table.flat[places] = values
+    return AgeTable(label, ys, xs, table if len(table) > 1 else table[0, 0], plus)

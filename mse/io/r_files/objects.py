@@ -71,7 +71,7 @@ class RObject:
         if not isinstance(self.value, np.ndarray):
             raise InputError(f"{self.label} is missing, or is not numbers.")
         with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
-            values: Floats = self.value.astype(np.float64) + 0.0
+            values: Floats = np.add(self.value, 0.0, dtype=np.float64)
         if self.value.dtype.kind == "i":
             values[self.value == _NA_INTEGER] = np.nan
         dim = self.slot("dim").value
