@@ -152,7 +152,8 @@ class _Differences:
         lost = np.full(1, 1 - theirs["spr_msy"])
         same = at(reaching(lambda x: 1 - at(x).passage.spawning / unfished, lost, lost / 9, _MOST))
         catch, where = same.catch(~steady[:, 0]), "at its SPR of MSY"
-        if given.doubtful_equilibrium and not _near(same, theirs["b_msy"]):
+        doubtful = given.doubtful_equilibrium and {"msy", "b_msy"} <= theirs.keys()
+        if doubtful and not _near(same, theirs["b_msy"]):
             each = total(same.passage.taken[~steady[:, 0]])
             recruits = curve.recruits(np.full(1, theirs["b_msy"]))
             self.add("equilibrium yield", each * recruits, theirs["msy"], "at its MSY's spawners")
