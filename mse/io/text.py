@@ -83,7 +83,7 @@ def check_encoding(encoding: str | None) -> None:
 
 
 def _with_newlines(text: str) -> str:
-    return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _open(path: Path) -> io.BufferedIOBase:

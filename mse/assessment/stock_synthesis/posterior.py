@@ -187,8 +187,6 @@ def _columns(name: str, text: str) -> tuple[list[str], _Rows]:
             else:
                 rows[int(words[0])] = np.array([number(words[i]) for i in places])
                 files.check_size(name, len(rows) * max(len(places), 40))
-    if rows and not (short or text.endswith("\n")) and len(labels) - 1 in places:
-        rows.popitem()
     return [labels[i] for i in places], rows
 
 

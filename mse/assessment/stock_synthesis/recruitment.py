@@ -8,7 +8,7 @@ import numpy as np
 from mse.arrays import Floats
 from mse.assessment.parts import StockRecruit
 from mse.assessment.stock_synthesis.layout import BENCHMARK, Layout
-from mse.assessment.stock_synthesis.report import Report
+from mse.assessment.stock_synthesis.report import Report, damaged
 from mse.data.fishery import Series
 from mse.errors import InputError
 
@@ -34,7 +34,7 @@ class Recruitment:
         years = table.whole("yr")
         rows = np.searchsorted(years, layout.years)
         if rows[-1] >= len(years) or (years[rows] != layout.years).any():
-            raise InputError("Its table SPAWN_RECRUIT lacks some of the years.")
+            raise damaged("SPAWN_RECRUIT", "it lacks some of the years")
         self.spawned = table.numbers("pred_recr")[rows]
         """By the year of spawning."""
         self._with_regime = table.numbers("with_regime")[rows]
