@@ -244,7 +244,7 @@ def test_sam_with_a_start_and_an_end_for_each_fleet(tmp_path, first_fleet):
 @pytest.mark.parametrize(
     ("kind", "shape", "tops"),
     [
-        ("taf", (2, 1, 0, 1), None),
+        pytest.param("taf", (2, 1, 0, 1), None),
         pytest.param("flstock", (4, 2, 1, 2), None, marks=pytest.mark.slow),
         pytest.param("long", (4, 1, 3, 0), "falls", marks=pytest.mark.slow),
         pytest.param("lowestoft", (1, 1), "rises", marks=pytest.mark.slow),

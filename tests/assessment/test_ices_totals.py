@@ -99,6 +99,13 @@ def test_the_gaps_that_real_tables_have_are_read(tmp_path):
     assert_allclose(found.data.catch.values, shaped.weighed(s)[:-1])
 
 
+def test_the_estimates_stand_in_for_an_age_that_was_not_sampled_and_say_so(tmp_path):
+    frame(S["catch.n"]).iloc[:, 1:].to_csv(shaped.taf(tmp_path, S) / "data/catage.csv")
+    found = mse.read_assessment(tmp_path)
+    assert "catage.csv lacks the catch at some ages in 1995-2019" in found.warnings[0]
+    assert_right(found)
+
+
 def test_discards_can_begin_late(tmp_path):
     (shaped.taf(tmp_path, S) / "data/catage.csv").unlink()
     frame(S["discards.n"])[4:].to_csv(tmp_path / "data/datage.csv")
@@ -131,7 +138,26 @@ def test_proportions_at_age_are_raised_to_the_catch_or_refused(tmp_path, whole, 
     assert_allclose(found.data.catch.values, shaped.weighed(s))
 
 
-def test_proportions_in_other_formats_are_raised_or_refused(tmp_path):
+@pytest.mark.parametrize("thousands", [1, 0.01])
+def test_a_landed_table_can_hold_shares_percentages_or_numbers(tmp_path, thousands):
+    s = S | {k: x * thousands for k, x in S.items() if ".n" in k}
+    options, share = shaped.lowestoft(tmp_path, s), s["landings.n"] / s["catch.n"]
+    for table in (share, 100 * share, s["landings.n"]):
+        assert_right(mse.read_assessment(tmp_path, landed=frame(table), **options), s)
+    given = {"landings_numbers": frame(1000 * s["landings.n"])}
+    assert_right(mse.read_assessment(tmp_path, **given, **options), s)
+
+
+def test_catches_that_lack_their_last_age_are_refused_unless_it_is_pooled(tmp_path):
+    options, catch = shaped.lowestoft(tmp_path, S), frame(S["catch.n"])
+    (tmp_path / "la.dat").unlink()
+    refused(tmp_path, "lacks .* at age 5 in 1995-2019", catch_numbers=catch.iloc[:, :5], **options)
+    pooled = catch.iloc[:, :5].add(catch[[5]].rename(columns={5: 4}), fill_value=0)
+    found = mse.read_assessment(tmp_path, catch_numbers=pooled, **options)
+    assert_allclose(found.reported.catch_numbers.sum(axis=1), catch.sum(axis=1))
+
+
+def test_proportions_in_other_formats_are_refused(tmp_path):
     shares = S | {"catch.n": S["catch.n"] / S["catch.n"].sum(axis=-1, keepdims=True)}
     refused(shaped.long_table(tmp_path, shares), "catch.n holds proportions", **FBAR)
     shaped.lowestoft(tmp_path, shares)

@@ -86,7 +86,7 @@ class Catches:
         counts = counts * power_of_ten(yearly(fitted), yearly(np.nan_to_num(counts)), 3)
         unsampled = ~(counts > 0).any(axis=(0, 1, 3), keepdims=True) & (fitted > 0)
         tail = np.cumsum(np.isfinite(counts)[..., ::-1], axis=-1)[..., ::-1] == 0
-        tail &= ~unsampled & np.isfinite(counts).any(axis=(0, 1, 2))
+        tail &= ~unsampled
         pooled = self._has_younger_plus_group(counts, tail)
         if not self.found.is_whole:
             cut = tail & ~pooled & self._matter((fitted * tail).sum(axis=-1, keepdims=True) * tail)
@@ -96,9 +96,14 @@ class Catches:
                 f"{layout.tables['catch_numbers'].name} has no catch at age in {years}, "
                 "so the estimates stand in."
             )
-        return np.where(
-            unsampled, np.nan, np.where(pooled | (fitted == 0), np.nan_to_num(counts), counts)
-        )
+        counts = np.where(pooled | (fitted == 0), np.nan_to_num(counts), counts)
+        others = layout.years_of(self._matter(fitted * (np.isnan(counts) & ~unsampled)))
+        if others and not self.found.is_whole:
+            self.found.warnings.append(
+                f"{layout.tables['catch_numbers'].name} lacks the catch at some ages in {others}, "
+                "so the estimates stand in."
+            )
+        return np.where(unsampled, np.nan, counts)
 
     def _has_younger_plus_group(self, counts: Floats, tail: Bools) -> Bools:
         """The blank ends of rows, where in two years or more the age before holds those fish."""
@@ -129,6 +134,7 @@ class Catches:
                 t["landed"] = landings / (landings + np.nan_to_num(discards))
             elif "catch_numbers" in t and landings is not None:
                 t["landed"] = landings / t["catch_numbers"]
+                t["landed"] *= power_of_ten(np.ones(1), np.nanquantile(t["landed"], [0.75]), 3)
             elif "catch_numbers" in t and discards is not None:
                 t["landed"] = 1 - discards / t["catch_numbers"]
         if "landed" in t:
@@ -176,7 +182,7 @@ class Catches:
         share = t.get("landed", np.ones(seen.shape))
         used = dict(zip(WEIGHTS, (np.ones_like(share), share, 1 - share), strict=True))
         if "catch_weight" in t and "landed" not in t:
-            t.pop("landings_weight", None)
+            used["landings_weight"] = 0 * share
         for name in [name for name in WEIGHTS if name in t]:
             known = t[name] > 0
             gaps = np.isnan(t[name]) | ~known.any(axis=-1, keepdims=True)

@@ -68,4 +68,4 @@ def opening(t: Tables) -> Floats:
     """[year, group, age]: the numbers at the start, with all the year's recruits."""
     numbers = t["numbers"][0].copy()
     numbers[..., 0] = entering(t).sum(axis=0)
-    return numbers.swapaxes(0, 1)
+    return np.asarray(numbers.swapaxes(0, 1))

@@ -21,7 +21,7 @@ from mse.data.fishery import Series
 from mse.data.options import MAX_AGES, MAX_YEARS
 from mse.errors import InputError
 from mse.io import cells
-from mse.io.r_files.objects import RObject
+from mse.io.r_files.objects import RObject, as_floats
 from mse.io.text import start
 
 _SLOTS = {
@@ -90,7 +90,7 @@ def from_object(item: RObject, given: Mapping[str, Any]) -> Assessment:
     for slot in _SLOTS:
         if slot in ("landings", "discards") and not item.slot(slot):
             continue
-        values = item.slot(slot).numbers(1 if slot in _TOTALS else shape[0], shape[1], *[-1] * 4)
+        values = item.slot(slot).view(1 if slot in _TOTALS else shape[0], shape[1], *[-1] * 4)
         slots[slot] = values.transpose(5, 3, 4, 2, 1, 0)
     ends = dict(zip(item.slot("range").names, item.slot("range").numbers(-1), strict=False))
     if np.isfinite(fbar := [ends.get("minfbar", np.nan), ends.get("maxfbar", np.nan)]).all():
@@ -105,7 +105,8 @@ def from_object(item: RObject, given: Mapping[str, Any]) -> Assessment:
     if item.slot("sr").attributes:
         found.left_out.append("The FLom's own curve is left out, and curves are fitted afresh.")
     found.harvest = "" if units["harvest"] == "na" else units["harvest"]
-    if found.harvest not in ("", "f", "hr") and "F" not in given and (slots["stock.n"] > 0).any():
+    is_assessed = (as_floats(slots["stock.n"][:1]) > 0).any()
+    if found.harvest not in ("", "f", "hr") and "F" not in given and is_assessed:
         raise InputError(
             f"The harvest of {item.label} has the units {found.harvest!r}, where 'f' or 'hr' is "
             "needed. Set them in FLR, or give F=."
@@ -212,7 +213,7 @@ def _assessment(stock: _Stock, given: Mapping[str, Any]) -> Assessment:
     def iteration(number: int) -> Found:
         tables, totals = {}, {}
         for slot, values in slots.items():
-            table = values[number * varies[slot]]
+            table = as_floats(values[number * varies[slot]])
             if slot in _TOTALS:
                 total = table[: 1 if slot == "stock" else None, ..., 0].reshape(
                     -1, len(stock.years)
@@ -238,4 +239,5 @@ def _assessment(stock: _Stock, given: Mapping[str, Any]) -> Assessment:
 
 def _varies(values: Floats) -> bool:
     """FLR's propagate() can leave all iterations but the first empty."""
-    return not ((values[1:] == values[:1]) | np.isnan(values[1:])).all()
+    with np.errstate(invalid="ignore"):
+        return any(((x != values[0]) & ~np.isnan(x)).any() for x in values[1:])

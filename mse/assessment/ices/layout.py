@@ -12,6 +12,7 @@ from mse.assessment import shapes
 from mse.assessment.ices import equations, harvest, plus_group
 from mse.assessment.ices.extent import extent
 from mse.assessment.ices.found import COUNTS, TABLES, AgeTable, Found, by_year, in_words
+from mse.data.options import MAX_AGES
 from mse.errors import InputError
 
 _EARLY = ("F_before_spawning", "M_before_spawning")
@@ -51,7 +52,7 @@ class Layout:
     def _placed(self) -> dict[str, Floats]:
         """For all the ages of any table."""
         oldest = max(x.ages.max() for x in self.tables.values() if x.ages is not None)
-        ages = np.arange(self.ages[0], oldest + 1)
+        ages = np.arange(self.ages[0], oldest + 1)[:MAX_AGES]
         t = {k: np.array(x.on(self.span, ages), ndmin=4) for k, x in self.tables.items()}
         seasons, groups = np.max([x.shape[:2] for x in t.values()], axis=0)
         for name in [x for x in ("numbers", "F") if self.estimated and t[x].shape[1] < groups]:
@@ -68,9 +69,12 @@ class Layout:
                     f"The {TABLES[name]} is taken as 0. If not, give {name}=."
                 )
             t.setdefault(name, np.zeros((1, 1, len(self.span), len(ages))))
-        if "landed" in t and np.nanmax(t["landed"]) > 1.5:  # lf.dat can hold numbers
-            self.tables["landings_numbers"] = self.tables.pop("landed")
-            t["landings_numbers"] = t.pop("landed")
+        if "landed" in t and np.nanmax(t["landed"]) > 1.5:
+            if _are_percentages(t["landed"], t.get("catch_numbers")):
+                t["landed"] = t["landed"] / 100
+            else:  # lf.dat can hold numbers
+                self.tables["landings_numbers"] = self.tables.pop("landed")
+                t["landings_numbers"] = t.pop("landed")
         whole, shape = (
             {k: x for k, x in t.items() if len(x) == 1},
             (seasons, groups, *t["M"].shape[2:]),
@@ -217,6 +221,16 @@ def _usable(given: Mapping[str, AgeTable]) -> dict[str, AgeTable]:
             f"{numbers.label} holds proportions at age. Give the numbers, as numbers=."
         )
     return tables
+
+
+def _are_percentages(landed: Floats, catch: Floats | None) -> bool:
+    """Numbers would come near the catch at the ages that are kept, and seldom pass it."""
+    if not 50 < np.nanmax(landed) <= 100.5:
+        return False
+    if catch is None or not (known := (catch > 0) & (landed >= 0)).any():
+        return True
+    high, highest = np.quantile((landed / catch)[known], [0.85, 0.98])
+    return not (high > 0.8 and highest < 1.05)
 
 
 def _require(names: list[str], has: set[str]) -> None:

@@ -18,6 +18,8 @@ from mse.io.tables import find_separator, head, split
 from mse.io.text import read_text, start
 
 LIMITS = Limits(bytes=200_000_000, rows=4_000_000, columns=1100, cells=30_000_000)
+MAX_PLAIN = 10_000_000
+"""The bytes of a file that is read line by line, as Lowestoft's are."""
 _AGE = re.compile(r"(?:x|a|age)?[ ._]?(-?\d{1,4})(?:\.0)? ?(\+|\.|plus|\+? ?gp)?")
 _YEAR = ("year", "years", "yr", "year/age")
 SEASON: tuple[str, ...] = (
@@ -35,7 +37,7 @@ SEASON += ("semester", "quarter", "qtr", "q", "timestep", "period")
 
 def lines_of(path: Path, most: int | None = None, encoding: str | None = None) -> list[str]:
     """A text file's lines, or those of its first `most` bytes."""
-    return (start(path, most) if most else read_text(path, LIMITS.bytes, encoding)).split("\n")
+    return (start(path, most) if most else read_text(path, MAX_PLAIN, encoding)).split("\n")
 
 
 def key(heading: object) -> str:

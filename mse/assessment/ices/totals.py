@@ -143,12 +143,14 @@ class Totals:
                 values = np.where(values > 0, values, np.nan)
             elif not (values > 0).any():
                 continue
-            rule = _Rule(*rule[:2]) if found.is_whole else rule._replace(is_vague=found.recorded)
+            rule = rule._replace(is_vague=found.recorded)
+            if found.is_whole:
+                rule = _Rule(rule.what, rule.tables, is_vague=name == "landings")
             floor = 0.01 * whole[0].mean() + 0.25 * whole[0] * (name == "discards")
             fits[name] = self.compare(rule, ours[name], values, floor)
         # A total that the tables give is a result of theirs, and any other is a record.
         is_record = found.recorded or min(_typical(x, theirs["catch"]) for x in whole) > 0.005
-        is_kept = fits["catch"] and is_record
+        is_kept = fits["catch"] and is_record and not found.is_whole
         return np.where(is_kept & (theirs["catch"] > 0), theirs["catch"], whole[0])
 
     def dynamics(self) -> None:

@@ -12,6 +12,14 @@ from mse.errors import InputError
 _NA_INTEGER = -(2**31)
 
 
+def as_floats(values: Any) -> Floats:
+    with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+        found: Floats = np.add(values, 0.0, dtype=np.float64)
+    if values.dtype.kind == "i":
+        found[values == _NA_INTEGER] = np.nan
+    return found
+
+
 @dataclass(slots=True, eq=False, repr=False)
 class RObject:
     """`value` is an array of numbers, a list of texts or of objects, or None for anything else.
@@ -68,12 +76,12 @@ class RObject:
 
     def numbers(self, *shape: int) -> Floats:
         """The values as an array of R's shape, with NaN for NA. -1 in `shape` is any length."""
-        if not isinstance(self.value, np.ndarray):
+        return as_floats(self.view(*shape))
+
+    def view(self, *shape: int) -> Any:
+        """The same without a copy, for an array that is large. Its parts need `as_floats`."""
+        if not isinstance(values := self.value, np.ndarray):
             raise InputError(f"{self.label} is missing, or is not numbers.")
-        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
-            values: Floats = np.add(self.value, 0.0, dtype=np.float64)
-        if self.value.dtype.kind == "i":
-            values[self.value == _NA_INTEGER] = np.nan
         dim = self.slot("dim").value
         if isinstance(dim, np.ndarray) and dim.dtype.kind == "i":
             if not 0 < len(dim) < 10 or min(dim) < 0 or math.prod(dim.tolist()) != len(values):
