@@ -312,5 +312,5 @@ def test_a_chain_that_was_stopped_loses_its_last_draw(sampled, tmp_path, name, l
 def test_a_file_over_the_limit_is_named(tmp_path, name):
     with (RUN.write(tmp_path) / name).open("ab") as file:
         file.truncate(files.LARGEST + 1)
-    with pytest.raises(mse.InputError, match=f"{name} holds more than 400 MB"):
+    with pytest.raises(mse.InputError, match=f"{name} holds more than 350 MB"):
         mse.read_assessment(tmp_path)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mse.errors import InputError
 from mse.io.text import read_text
 
-LARGEST = 400_000_000
+LARGEST = 350_000_000
 """Bytes in one file, unpacked. The report's text is held while each of the others is decoded."""
 MOST_VALUES = 20_000_000
 """In one table, and in years x seasons x morphs x ages x (fleets + areas)."""
