@@ -40,8 +40,11 @@ def find_years(rows: Sequence[Row]) -> int | None:
 
 def upright(grids: list[Grid], options: Options, notes: list[Note]) -> list[Grid]:
     """The grids, with any that has years across it turned."""
-    grids = [dataclasses.replace(grid, rows=list(grid.rows)) for grid in grids]
     headers = [find_header(grid.rows) for grid in grids]
+    grids = [
+        dataclasses.replace(grid, rows=list(stocks.narrowed(grid, header, options.stock)))
+        for grid, header in zip(grids, headers, strict=True)
+    ]
     usable = {grid.workbook for grid, header in zip(grids, headers, strict=True) if header}
     turned = []
     for grid, header in zip(grids, headers, strict=True):

@@ -28,7 +28,7 @@ class Doubt(NamedTuple):
     remedy: str = ""
     """What to do if the guess is wrong, where that is not to change the option."""
     may_count: bool = False
-    """Whether, though left out, it may well be a catch or an index: nothing shows that it is not."""
+    """Whether it is left out though nothing shows that it is no catch or index."""
 
 
 @dataclass(eq=False)

@@ -48,14 +48,14 @@ def _could_count(column: Column) -> bool:
 
 
 def _refusal(groups: list[list[Column]], roles: dict[str, Any]) -> InputError:
-    said, options = [], {}
+    said = []
     for first, *rest in groups:
         assert first.doubt
         listed = ", ".join(repr(column.label) for column in (first, *rest))
         said.append(f"In {first.source}, {listed} would be {_READ[first.kind]}: {first.doubt.why}.")
-        options[first.doubt.option] = None
     # An empty list cannot be written on the command line.
-    options = {x if roles[x] else "ignore": None for x in options}
+    asked = [first.doubt.option for first, *_ in groups if first.doubt]
+    options = dict.fromkeys(x if roles[x] else "ignore" for x in asked)
     confirm = " and ".join(say(option, roles[option]) for option in options)
     return InputError(
         f"{' '.join(said)} That is a guess, and could change the result. If it is right, give "

@@ -226,7 +226,9 @@ def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> No
             column.set_aside("index", "by its heading it may not measure abundance")
         else:
             column.kind = "index"
-            is_label = vocabulary.is_fleet(column.name) or re.search(r"\d|[A-Z]{2}", column.name)
+            is_label = bool(re.search(r"\d|[A-Z]{2}", column.name)) or vocabulary.is_fleet(
+                column.name
+            )
             is_label = is_label or all(map(vocabulary.is_qualifier, words(column.name)))
             is_only = not named and all(c is column or c.sign == "code" for c in unknown)
             if column.sign == "likely":

@@ -22,7 +22,6 @@ from mse.io.cells import Cell, quoted
 from mse.io.rows import Row, Rows
 
 _SUMMARY = r"totals?|sum|n|sample ?size|(n|number|fish) measured"
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|#+$)")  # and not a spreadsheet's #DIV/0! or ####
 _FOOTER = re.compile(r"[*†‡]|(grand )?(totals?|sum|mean|average|n|notes?|sources?)\b", re.I)
 _TOTAL = re.compile(rf"(?:{_FOOTER.pattern}):*", re.I)
 _PARTS = headings.CATCH | {"discard", "discards", "male", "males", "female", "females", "unsexed"}
@@ -75,20 +74,23 @@ def _records(years: Ints, classes: Floats, fish: Floats, **rest: Any) -> Records
 def _data_rows(body: Rows) -> Rows:
     """Without titles, comments and totals."""
     has_data = body.any(lambda cell: class_of(cell) or _year_of_day(cell))
-    first = body.first_where(lambda cell: not cells.is_missing(cell))
-    for at in np.unique(first[has_data]).tolist():
-        is_first = has_data & (first == at)
-        has_data[is_first] = ~body.column(at)[is_first].map(_is_remark)
+    # Most rows start with a year, a length or a code, and need no closer look.
+    is_odd = body.column(0).map(lambda x: not str(x)[-1:].isdigit() or str(x)[0] in "#-")
+    odd = np.flatnonzero(has_data & is_odd)
+    rest = body[odd]
+    first = rest.first_where(lambda cell: not cells.is_missing(cell))
+    for at in np.unique(first[first >= 0]).tolist():
+        has_data[odd[first == at]] = ~rest.column(at)[first == at].map(_is_remark)
+    has_data[odd[first < 0]] = False
     if len(body) and has_data[-1]:
         filled = [cells.shown(cell) for cell in body[-1].cells if not cells.is_missing(cell)]
-        is_new = body[: len(body) - 1].column(int(first[-1])).values.count(filled[0]) == 0
-        has_data[-1] = not (filled[1:] and _FOOTER.match(filled[0]) and is_new)
+        has_data[-1] = not (filled[1:] and _FOOTER.match(filled[0]))
     return body[has_data]
 
 
 def _is_remark(cell: Cell) -> bool:
     text = cells.shown(cell)
-    return bool(_TOTAL.fullmatch(text) or _COMMENT.match(text))
+    return bool(_TOTAL.fullmatch(text) or cells.is_comment(text))
 
 
 def _names(top: list[Cell], rows: Rows) -> list[str]:
@@ -158,10 +160,9 @@ class _Reader(Sample):
         return all(_year_of_day(x) or year_in(x) for x in self.rows.column(at)[:20].values)
 
     def _counts_rows(self, at: int) -> bool:
-        column = Rows.of(self.table.rows).column(at)
-        numbers = [cells.shown(cell) for cell in column.values]
-        is_each = len(numbers) == len(column.codes) and numbers[0] in ("0", "1")
-        return is_each and all(x == str(i) for i, x in enumerate(numbers, int(numbers[0])))
+        column = Rows.of(self.table.rows).column(at)[:1000]
+        numbers = column.map(cells.year_of, object).tolist()
+        return numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
 
     def _years(self, time: int | None) -> Ints:
         def year(row: Row, cell: Cell) -> int:

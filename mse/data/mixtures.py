@@ -47,8 +47,8 @@ def _doubts(catch: Column, at: int, name: str) -> Iterator[str]:
             is_doubtful = not is_known or any(map(vocabulary.is_no_part, labels))
         if is_doubtful:
             yield (
-                f"the rows of {name!r} ({listed}) would be added up, which is a guess: they may not be "
-                f"parts of one stock's catch. {confirm} If not, choose one, as with "
+                f"the rows of {name!r} ({listed}) would be added up, which is a guess: they may "
+                f"not be parts of one stock's catch. {confirm} If not, choose one, as with "
                 f"{say('stock', labels[0])}."
             )
 

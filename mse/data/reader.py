@@ -189,7 +189,7 @@ def _require_distinct(columns: list[Column]) -> None:
             if column.table.grid.workbook and first.table is not column.table:
                 remedy = f"Rename one, or choose the sheets with {say('sheet', 'NAME')}."
             elif column.kind == "index" and first.table is not column.table:
-                remedy = "Rename one, or give only one. If it holds standard errors, name its file se.csv."
+                remedy = "Rename or drop one. If it holds standard errors, name its file se.csv."
             raise InputError(f"{first} and {column} have the same name. {remedy}")
 
 

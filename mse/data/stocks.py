@@ -1,13 +1,32 @@
 """Pick one stock's rows out of a table of many."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from mse.data import headings, vocabulary
 from mse.data.headings import key, words
-from mse.data.layout import Grid
+from mse.data.layout import Grid, Header
 from mse.data.options import Note, Options, say
 from mse.errors import InputError, unknown
 from mse.io import cells
 from mse.io.cells import quoted
-from mse.io.rows import Row
+from mse.io.rows import Row, Rows
+
+
+def narrowed(grid: Grid, header: Header | None, stock: str | None) -> Sequence[Row]:
+    """A database's rows without the other stocks', so that only a few are read one by one."""
+    if header is None or stock is None:
+        return grid.rows
+    rows = Rows.of(grid.rows)
+    is_data = np.arange(len(rows)) >= header.first_data
+    for at, name in enumerate(rows[header.position].cells):
+        if words(cells.shown(name)) & (headings.STOCK | vocabulary.STOCK):
+            column = rows.column(at)
+            is_ours = column.map(lambda cell: _key(cell) == key(stock))
+            if is_ours.any() and not column[is_data].values.count(""):
+                return rows[np.flatnonzero(is_ours | ~is_data)]
+    return rows
 
 
 def select(
@@ -38,8 +57,8 @@ def select(
         others = [i for i in others if not any(map(cells.is_number, _column(rows, i)))]
         for column in [*headed, *others]:
             if key(options.stock) in map(_key, _column(rows, column)):
-                count, rows = len(rows), _matching(grid, rows, column, options.stock)
-                text = f"stock {options.stock!r}: {len(rows)} of {count} rows"
+                rows = _matching(grid, rows, column, options.stock)
+                text = f"stock {options.stock!r}: {len(rows)} rows"
                 notes.append(Note(grid.source, names[column], text))
                 chosen = True
                 break

@@ -1,6 +1,7 @@
 """Yearly tables in text, where tabs or spaces may only line the columns up."""
 
 import re
+from collections.abc import Sequence
 
 from mse.data.across import find_years, year_columns
 from mse.data.aspic import read_aspic
@@ -20,17 +21,17 @@ def yearly_grid(source: str, name: str, text: str) -> Grid:
     # Only the headings show whether white space was meant as tabs.
     if separator == " " and find_header(head(text, "\t")):
         separator = "\t"
-    rows = _split(source, text, separator)
+    rows: Sequence[Row] = split(source, text, separator, YEARLY)
     header = find_header(rows)
     if separator == " ":
-        rows = _spaced(source, text, header) if header else _across(source, rows)
+        rows = _spaced(source, text, header) if header else _across(source, list(rows))
     elif separator == "\t" and header:
-        rows = _tabbed(source, text, rows)
+        rows = _tabbed(source, text, list(rows))
     return Grid(source, name, rows, separator)
 
 
-def _split(source: str, text: str, separator: str = " ") -> list[Row]:
-    return list(split(source, text, separator, YEARLY))
+def _split(source: str, text: str) -> list[Row]:
+    return list(split(source, text, " ", YEARLY))
 
 
 def _across(source: str, rows: list[Row]) -> list[Row]:

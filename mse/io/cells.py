@@ -22,6 +22,8 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_NUMBER_START = re.compile(r"\W*\d")
+_ERROR = re.compile(r"#(?:[¡¿]?[A-Z/0]+[!?]|N/[AD]\b|NV\b|#+(?:[,;\t]|$))")
 # What is left of 12,000 or 12 000 when it is split into two cells.
 _FRAGMENT = re.compile(r"0\d\d")
 _BRACKETED = re.compile(r"([^()]*\d[^()]*)\(([^()]*\d[^()]*)\)")
@@ -49,7 +51,9 @@ def from_text(cell: str) -> str:
 
 def to_cell(value: object) -> Cell:
     """A value from a workbook or a DataFrame. A date becomes its ISO text."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float | int | numbers.Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
     return "" if value is None else str(value).strip()
 
@@ -123,12 +127,17 @@ def is_run_of_years(line: list[Cell]) -> bool:
 
 def is_number(cell: Cell) -> bool:
     """Whether it starts as a number does, so that a bad one is refused, not passed over."""
-    return not is_missing(cell) and (not isinstance(cell, str) or bool(re.match(r"\W*\d", cell)))
+    return (not isinstance(cell, str) or bool(_NUMBER_START.match(cell))) and not is_missing(cell)
 
 
 def is_numeral(cell: Cell) -> bool:
     """Whether it starts as a number does, and is no note such as `2 boats only`."""
     return is_number(cell) and not re.search(r"[^\W\d_]{3}", shown(cell))
+
+
+def is_comment(text: str) -> bool:
+    """Whether it starts with #, and is not a spreadsheet's #DIV/0!, #N/A or ####."""
+    return text.startswith("#") and not _ERROR.match(text)
 
 
 def is_date(cell: Cell) -> bool:

@@ -1,8 +1,8 @@
 """A large table of numbers under one row of names, such as a sampler writes."""
 
 import re
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +12,14 @@ from mse.errors import InputError
 from mse.io import cells
 from mse.io.limits import Limits
 from mse.io.numbers import Numbers, to_numbers
-from mse.io.rows import Rows
-from mse.io.tables import find_separator, head, split_numbers
+from mse.io.rows import Row
+from mse.io.tables import find_separator, head, split
 from mse.io.text import read_text
 
-_BLOCK = 1 << 24
+_BLOCK = 1 << 22
 """Characters parsed at once, which bounds the memory beyond the text and its numbers."""
-_SKIPPED = re.compile(r"""#|"#|"?sep=|[ \t,;"]*$""", re.I)
-"""Comments as Stan writes them, Excel's hint of the separator, and blank rows."""
+_SKIPPED = re.compile(r"""\"?sep=|[ \t,;"#]*$""", re.I)
+"""Excel's hint of the separator, and rows that are blank or only a rule."""
 
 
 def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[str], Floats]:
@@ -27,12 +27,12 @@ def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[
     source, text = str(path), read_text(path, limits.bytes, encoding)
     limits.check(source, count := text.count("\n"), 0)
     blocks = _blocks(text)
-    lines = next(blocks, [])
+    lines = [*next(blocks, []), *next(blocks, [])]
     if len(lines) < 2:
         raise InputError(f"{path} is not a table. Save it as CSV, with a row of names.")
     sample = "\n".join(lines[:20])
     separator = find_separator(sample)
-    top, *rows = [row for line in lines[:20] for row in head(line, separator)]
+    top, *rows = head(sample, separator) + head(lines[1], separator)
     names = [cells.from_text(str(cell)) for cell in top.cells]
     if all(len(row.cells) == len(names) + 1 and str(row.cells[0]).isdigit() for row in rows):
         names.insert(0, "")  # R numbers its rows, and gives that column no name
@@ -42,38 +42,12 @@ def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[
             "title or units."
         )
     limits.check(source, count, len(names))
-    shown = [cell for column in Rows.of(rows).columns for cell in column.values]
-    mark = Numbers(lambda: [shown], separator).mark(0) or None
-    if mark == "mixed":
-        raise InputError(f"{path} has both decimal points and decimal commas. Use one of them.")
-
+    reader = _Reader(source, len(names), separator, rows, limits)
     values, done = np.empty((len(names), count + 1)), 0
-    lines = lines[1:]
-    while lines:
-        frame, is_full = split_numbers(
-            source, "\n".join(lines), separator, len(names), limits, mark or "."
-        )
-        if len(frame) != len(lines):
-            raise InputError(f'{path}: a quotation mark (") is not closed. Remove it.')
-        for row in np.flatnonzero(~is_full)[:1]:
-            found = sum(len(x.cells) for x in head(lines[row], separator))
-            raise InputError(
-                f"{path}: there are {len(names)} names, but row {done + row + 1} under them has "
-                f"{found} values."
-            )
-        block = values[:, done : done + len(frame)]
-        is_plain = np.array([kind.kind in "fiu" for kind in frame.dtypes])
-        block[is_plain] = frame.loc[:, is_plain].to_numpy(np.float64).T
-        for at in np.flatnonzero(~is_plain).tolist():
-            texts, place = frame.iloc[:, at].fillna("").astype(str), f"{path}, under {names[at]!r}"
-            block[at] = to_numbers(texts, partial(_named, place), separator, mark, skip_words=True)
-        block[np.isin(block, cells.MISSING_CODES)] = np.nan
-        done, lines = done + len(frame), next(blocks, [])
+    for block in chain([lines[1:]], blocks):
+        values[:, done : done + len(block)] = reader.numbers(block, done).T
+        done += len(block)
     return names, values[:, :done]
-
-
-def _named(place: str, _row: int) -> str:
-    return place
 
 
 def _blocks(text: str) -> Iterator[list[str]]:
@@ -81,6 +55,67 @@ def _blocks(text: str) -> Iterator[list[str]]:
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        if lines := [x for x in text[start:end].split("\n") if not _SKIPPED.match(x)]:
-            yield lines
+        lines = (x for x in text[start:end].split("\n") if not _SKIPPED.match(x))
+        if kept := [x for x in lines if not cells.is_comment(x.removeprefix('"'))]:
+            yield kept
         start = end
+
+
+class _Reader:
+    """NumPy parses these, as pandas spends long on each of many columns."""
+
+    def __init__(
+        self, source: str, width: int, separator: str, first: list[Row], limits: Limits
+    ) -> None:
+        self.source, self.width, self.separator, self.limits = source, width, separator, limits
+        shown = [cell for row in first for cell in row.cells[:2000]]
+        self.marks = Numbers(lambda: [shown], separator)
+        if self.marks.mark(0) == "mixed":
+            raise InputError(f"{source} has both decimal points and decimal commas. Use one.")
+        labels = (at for at, cell in enumerate(first[0].cells) if not cells.readings(cell))
+        self.labels: dict[int | str, Callable[[str], float]] = dict.fromkeys(labels, _float)
+
+    def numbers(self, lines: list[str], done: int) -> Floats:
+        """[row, column], of the lines that follow `done` others."""
+        plain = [x.replace("NA", "nan") for x in lines]
+        if self.marks.mark(0) == "," != self.separator:
+            plain = [x.replace(".", "?").replace(",", ".") for x in plain]
+        try:
+            found = np.loadtxt(
+                plain,
+                delimiter=self.separator.strip(" ") or None,
+                quotechar='"',
+                comments=None,
+                converters=self.labels,
+                ndmin=2,
+            )
+        except ValueError:
+            found = np.empty(0)
+        if found.shape != (len(lines), self.width):
+            return self._slowly(lines, done)
+        return np.where(np.isin(found, cells.MISSING_CODES), np.nan, found)
+
+    def _slowly(self, lines: list[str], done: int) -> Floats:
+        """For thousands separators, odd ways to write a gap, and faults."""
+        rows = split(self.source, "\n".join(lines), self.separator, self.limits)
+        if len(rows) != len(lines):
+            raise InputError(f'{self.source}: a quotation mark (") is not closed. Remove it.')
+        for at in np.flatnonzero(rows.widths != self.width)[:1]:
+            raise InputError(
+                f"{self.source}: there are {self.width} names, but row {done + at + 1} under them "
+                f"has {rows.widths[at]} values."
+            )
+        texts = np.column_stack([column.map(str, object) for column in rows.columns[: self.width]])
+        found = to_numbers(
+            texts.ravel(),
+            lambda at: f"{self.source}, row {done + at // self.width + 1} under the names",
+            self.separator,
+            self.marks.mark(0) or None,
+            skip_words=True,
+        )
+        return found.reshape(texts.shape)
+
+
+def _float(text: str) -> float:
+    """Of a column that starts with a label or a gap. A number that is not plain is an error."""
+    return float(text) if cells.is_numeral(text.strip()) else np.nan

@@ -36,7 +36,8 @@ class Numbers:
         separator: str,
         decimal: str | None = None,
     ) -> None:
-        self._columns, self._separator, self._decimal = columns, separator, decimal
+        self._distinct, self._separator, self._decimal = columns, separator, decimal
+        self._marks: dict[int, str] = {}
 
     def read(self, cell: Cell, column: int) -> float:
         """NaN if it is missing."""
@@ -78,21 +79,31 @@ class Numbers:
 
     def mark(self, column: int) -> str:
         """A point, a comma, "mixed", or "" if nothing shows it."""
-        return self._decimal or self._marks[column]
+        if column not in self._marks:
+            self._marks[column] = self._decimal or self._find_mark(self._columns[column])
+        return self._marks[column]
+
+    def _find_mark(self, values: Collection[Cell]) -> str:
+        found = _shown(values)
+        if not found and any(isinstance(x, str) and ("." in x or "," in x) for x in values):
+            hinted = _hinted([x for x in values if isinstance(x, str)])
+            found = self._everywhere | hinted
+            if not self._everywhere and hinted == {","} and self._separator != ";":
+                found = {".", ","}
+        return "mixed" if len(found) > 1 else "".join(found)
 
     @cached_property
-    def _marks(self) -> list[str]:
-        columns = [[x for x in column if isinstance(x, str)] for column in self._columns()]
-        shown = [{mark for mark in _OTHER if _shows(texts, mark)} for texts in columns]
-        everywhere = set[str]().union(*shown)
-        marks = []
-        for own, texts in zip(shown, columns, strict=True):
-            hinted = set() if own else _hinted(texts)
-            found = own or (everywhere | hinted)
-            if not own and not everywhere and hinted == {","} and self._separator != ";":
-                found = {".", ","}
-            marks.append("mixed" if len(found) > 1 else "".join(found))
-        return marks
+    def _columns(self) -> Sequence[Collection[Cell]]:
+        return self._distinct()
+
+    @cached_property
+    def _everywhere(self) -> set[str]:
+        return set[str]().union(*map(_shown, self._columns))
+
+
+def _shown(values: Collection[Cell]) -> set[str]:
+    texts = [x for x in values if isinstance(x, str)]
+    return {mark for mark in _OTHER if _shows(texts, mark)}
 
 
 def _shows(texts: list[str], mark: str) -> bool:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mse.arrays import Bools
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 
 HEAD_ROWS = 200
 """How far down headings are looked for."""
+_HEAD = 500_000
+"""And for how many characters, as far as the end of that line."""
 _SEPARATORS = ";|\t, "
 """The likelier to be found inside a cell come later. The last stands for any white space."""
 _END = "\x03"
@@ -40,21 +41,23 @@ def find_separator(text: str, fits: Callable[[list[Row]], object] = bool) -> str
         rows = head(text, separator)
         numbers = [[c for c in row.cells[:30] if cells.readings(c)] for row in rows]
         widths = Counter(len(row.cells) for row, x in zip(rows, numbers, strict=True) if x)
-        width, count = widths.most_common(1)[0] if widths else (0, 0)
+        width, count = (
+            widths.most_common(1)[0] if widths else (len(rows[0].cells) if rows else 0, 0)
+        )
         first = next((i for i, x in enumerate(numbers) if x and len(rows[i].cells) == width), 0)
         above = len(rows[first - 1].cells) if first else 0
         is_headed = above == width > 0 or above == width - 1 > 1  # R's row names have no heading
-        digits = 0 if is_headed else sum(len(str(cell)) for x in numbers for cell in x)
+        digits = 0 if is_headed else sum(map(str.isdigit, str(numbers)))
         return bool(fits(rows)), count + is_headed, width > 1, digits
 
-    marks = [mark for mark in _SEPARATORS if mark in (";", " ") or mark in text[:1_000_000]]
+    marks = [mark for mark in _SEPARATORS if mark in (";", " ") or mark in text[:_HEAD]]
     return max(marks, key=merit)
 
 
 def head(text: str, separator: str) -> list[Row]:
     """The first rows that are not blank, however the rest may be."""
-    lines = text[:1_000_000].split("\n")
-    part = "\n".join(lines[: -1 if len(text) > 1_000_000 and lines[1:] else None][: 5 * HEAD_ROWS])
+    end = text.find("\n", _HEAD, 10 * _HEAD)
+    part = "\n".join(text[: 10 * _HEAD if end < 0 else end].split("\n", 1000)[:1000])
     if separator == " ":
         part = re.sub(r"(?m) +$", "", _words(part).replace("\t", " "))
     reader = csv.reader(io.StringIO(part), delimiter=separator, skipinitialspace=True)
@@ -79,8 +82,7 @@ def _words(text: str) -> str:
 
 def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
     """The rows that are not blank, as texts."""
-    width = max((len(row.cells) for row in head(text, separator)), default=1)
-    frame = _parse(source, text, separator, width, limits, dtype=object, na_filter=False)
+    frame = _parse(source, text, separator, limits)
     widths, breaks = np.zeros((2, len(frame)), np.int64)
     columns = []
     for at in range(frame.shape[1]):
@@ -104,24 +106,10 @@ def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
     return rows[rows.any(lambda cell: cell != "")]
 
 
-def split_numbers(
-    source: str, text: str, separator: str, width: int, limits: Limits, decimal: str
-) -> tuple["DataFrame", Bools]:
-    """Lines of `width` cells, and whether each has that many.
-
-    A column of plain numbers is read as such, and any other as texts.
-    """
-    missing = {"keep_default_na": False, "na_values": ["", "NA", "NaN", "nan", f'{_END}"']}
-    frame = _parse(source, text, separator, width, limits, decimal=decimal, **missing)[1:-1]
-    return frame.iloc[:, :width], (frame[width] == _END).to_numpy()
-
-
-def _parse(
-    source: str, text: str, separator: str, width: int, limits: Limits, **options: Any
-) -> "DataFrame":
-    """`width` is that of the rows seen so far."""
+def _parse(source: str, text: str, separator: str, limits: Limits) -> "DataFrame":
     import pandas as pd
 
+    width = max((len(row.cells) for row in head(text, separator)), default=1)
     lines = text.count("\n") + (not text.endswith("\n"))
     limits.check(source, lines, width)
     end = f"{separator}{_END}\n"
@@ -139,7 +127,8 @@ def _parse(
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 low_memory=False,
-                **options,
+                dtype=object,
+                na_filter=False,
             )
             return frame
         except pd.errors.ParserError as error:

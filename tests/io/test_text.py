@@ -100,6 +100,8 @@ def test_a_long_row_far_down_keeps_its_cells_or_meets_the_limit():
         ("year\tcatch\n1994\t12 000\n1995\t1 500", "\t"),
         ('"K" "r"\n"1" 5 0.2\n"2" 6 0.3', " "),
         ("20,5\n22,7", ","),
+        ("Year, Fleet, 1, 2\n2019, 1, 5, 3", ","),
+        ("year,catch", ","),
     ],
 )
 def test_separators(text, separator):
@@ -135,3 +137,9 @@ def test_draws_in_many_blocks(tmp_path, monkeypatch, separator, decimal):
     path.write_text(text.rpartition(separator + '"a b"')[0], newline="")
     with pytest.raises(mse.InputError, match="5 names, but row 300 under them has 4"):
         mse.Imported(path)
+
+
+@pytest.mark.parametrize("fault", ["#DIV/0!", "#N/A", "#¡VALOR!", "####"])
+def test_a_spreadsheets_error_is_no_comment(tmp_path, fault):
+    (path := tmp_path / "draws.csv").write_text(f"K,r\n# a comment\n{fault},1\n5,2\n", "utf-8")
+    np.testing.assert_array_equal(mse.Imported(path).draws.columns["K"], [np.nan, 5])
