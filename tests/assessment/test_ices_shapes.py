@@ -215,15 +215,17 @@ def test_iterations_keep_their_seasons_sexes_and_plus_groups(tmp_path, kind):
 
 def test_an_flom_gives_its_stock_and_limits(tmp_path):
     s = shaped.stock(10)
-    future = {k: np.where(YEARS[:, None] > 2014, np.nan, s[k]) for k in ("stock.n", "catch.n")}
+    future = {"stock.n": np.where(YEARS[:, None] > 2015, np.nan, s["stock.n"])}
+    future["catch.n"] = np.where(YEARS[:, None] > 2014, 1, s["catch.n"])
+    empty = dict.fromkeys(["catch", "landings", "discards"], np.where(YEARS > 2014, np.nan, 1))
     points = r(np.array([[0.2, 0.3, 0.2], [900, 1000, 1200]]), dimnames=[["FMSY", "Blim"], []])
-    curve, stock = s4("FLSR", "FLCore", {"name": "bevholt"}), shaped.flstock(s | future)
+    curve, stock = s4("FLSR", "FLCore", {"name": "bevholt"}), shaped.flstock(s | future, **empty)
     om = s4("FLom", "mse", {"stock": stock, "sr": curve, "refpts": points})
     oem = s4("FLoem", "mse", {"observations": {"stk": shaped.flstock(shaped.stock(11))}})
     path = saved(tmp_path, {"om": om, "oem": oem})
     found = mse.read_assessment(path)
     assert (found.years[-1], found.limits) == (2014, {"Blim": 1000})
-    assert_allclose(found.biomass.values, shaped.ssb(s)[:20])
+    assert_allclose(found.biomass.values, shaped.ssb(s)[:21])
     assert mse.read_assessment(path, stock="stk").years[-1] == 2019
 
 

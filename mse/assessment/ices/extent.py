@@ -52,6 +52,11 @@ def _last(found: Found, dated: Mapping[str, AgeTable]) -> int:
     sums = [x.years[x.values > 0] for k in ("catch", "landings") if (x := found.totals.get(k))]
     stated = next((int(years.max()) for years in sums if len(years)), 0)
     counted = ends.get("catch_numbers", 0)
+    if found.recorded and 0 < stated < counted:  # FLR can leave shares in an empty future.
+        table = dated["catch_numbers"]
+        rows = np.nansum(np.array(table.values, ndmin=4), axis=(0, 1, 3))
+        if table.years is not None and rows[table.years > stated].max() < 0.01 * rows.max():
+            counted = stated
     if not (estimates := [k for k in ("numbers", "F") if k in ends]):
         return counted
 
@@ -63,13 +68,11 @@ def _last(found: Found, dated: Mapping[str, AgeTable]) -> int:
 
     shorter = min(estimates, key=ends.__getitem__)
     end = ends[shorter]
-    # FLR leaves shares in the catches of an empty future, but no total.
-    known = min(counted, stated) if found.recorded and stated else counted
-    is_update = found.recorded and known == end + 1 and ends.get("F") == end
-    if (known > end and not is_update) or stated > end + 1:
-        raise stops(shorter, max(known, stated), "for which there are catches")
+    is_update = found.recorded and counted == end + 1 and ends.get("F") == end
+    if (counted > end and not is_update) or stated > end + 1:
+        raise stops(shorter, max(counted, stated), "for which there are catches")
     if is_update:
-        found.warnings.append(f"The catch of {known} is left out, as the estimates end in {end}.")
+        found.warnings.append(f"The catch of {counted} is left out, as the estimates end in {end}.")
     if not counted:
         if not stated:
             found.warnings.append(
