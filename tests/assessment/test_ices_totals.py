@@ -278,3 +278,11 @@ def test_every_reader_takes_an_encoding(tmp_path, kind):
     assert_allclose(found.biomass.values, shaped.ssb(S))
     if kind != "flstock":
         refused(path, "is not valid utf-8", encoding="utf-8", **options)
+
+
+def test_jabbas_draws_must_give_its_own_biomass_in_every_year(tmp_path):
+    p, biomass = small.jabba_draws()
+    found = mse.read_assessment(saved(tmp_path, small.jabba(p, biomass)), encoding="cp1252")
+    assert_allclose(found.draws.biomass.values, biomass)
+    off = np.where(small.YEARS == 2003, 1.05, 1)[:, None, None]
+    refused(saved(tmp_path, small.jabba(p, biomass, reported=off)), "in 2003, but it reports")
