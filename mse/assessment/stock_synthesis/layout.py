@@ -234,6 +234,8 @@ class Layout:
             for place, name in enumerate(lines, 2):
                 values = [number(x) for x in self._defined(name)]
                 rows[: len(values), place] = values
+                if name.startswith("survey"):  # Every fleet has one.
+                    rows[len(values) :, place] = np.nan
         stated = self.report.setting(r"\nFleet: +ALL +(.*)")
         counts = {len(rows), len(names), len(stated.split()) if stated else len(names)}
         if len(counts) > 1 or not np.isfinite(rows).all():
