@@ -176,6 +176,27 @@ def test_seasons_under_an_unknown_heading_are_read_once_it_is_renamed(tmp_path):
     )
 
 
+def test_a_summary_by_season_adds_up_its_catches_and_F(tmp_path):
+    s = shaped.stock(5, seasons=2, spawns=1)
+    summary = shaped.frame(s["catch.n"] * s["catch.wt"]).sum(axis=1).to_frame("Catch (t)")
+    summary["Fbar"] = shaped.frame(s["harvest"])[[1, 2]].mean(axis=1)
+    summary["SSB"] = np.column_stack([0 * YEARS, shaped.ssb(s)]).ravel()
+    summary.to_csv(file := shaped.taf(tmp_path, s) / "output/summary.csv")
+    assert_replayed(mse.read_assessment(tmp_path), s)
+    summary.assign(**{"Catch (t)": 2 * summary["Catch (t)"]}).to_csv(file)
+    refused(tmp_path, "The catch from its tables")
+
+
+@pytest.mark.parametrize("tops", TOPS)
+def test_the_ages_above_a_plus_group_can_have_no_fish_but_the_rest(tmp_path, tops):
+    whole = shaped.stock(1)
+    s = shaped.with_plus_group(whole, TOPS[tops], 0)
+    s |= {k: np.where(s["stock.n"] > 0, x, whole[k]) for k, x in s.items() if ".n" not in k}
+    found = read("long", tmp_path, s)
+    assert (found.ages[-1], found.warnings) == (TOPS[tops][-1], ())
+    assert_replayed(found, s)
+
+
 def test_a_survey_sees_its_own_season(tmp_path):
     s = shaped.stock(7, seasons=2)
     seen = 0.01 * s["stock.n"] * np.exp(-0.5 * (s["harvest"] + s["m"]))

@@ -111,7 +111,7 @@ def from_object(item: RObject, given: Mapping[str, Any]) -> Assessment:
             f"The harvest of {item.label} has the units {found.harvest!r}, where 'f' or 'hr' is "
             "needed. Set them in FLR, or give F=."
         )
-    areas, sexes = ((labels[k] + [""] * shape[k])[: shape[k]] for k in (4, 2))
+    areas, sexes = ((labels[k] + [str(i + 1) for i in range(shape[k])])[: shape[k]] for k in (4, 2))
     return _assessment(_Stock(found, np.array(years), np.array(ages), slots, areas, sexes), given)
 
 

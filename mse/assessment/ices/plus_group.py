@@ -20,7 +20,7 @@ def last_ages(t: Tables, width: int) -> Ints:
     else:
         fished = t["F"] > 0
         unused = ~fished if counts is None else ~fished | ~(counts > 0)
-        held = (numbers > 0) | np.where(numbers == 0, fished & (t["weight"] > 0), ~unused)
+        held = (numbers > 0) | (np.isnan(numbers) & ~unused)
     tops = np.asarray(width - 1 - held[..., ::-1].sum(axis=(0, 1)).astype(bool).argmax(axis=1))
     tops[tops < 1] = width - 1
     if numbers is not None:

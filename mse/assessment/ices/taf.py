@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.ices.found import Found, SurveyTable
-from mse.assessment.ices.text import Sheet, lines_of, read_age_table, year_heading
+from mse.assessment.ices.text import (
+    SEASON,
+    Sheet,
+    lines_of,
+    read_age_table,
+    season_of,
+    year_heading,
+)
 from mse.data.fishery import Series
 from mse.errors import InputError
 from mse.io import cells
@@ -37,6 +44,7 @@ _TOTALS = {
     "landings": r"landings",
     "discards": r"discards",
 }
+_UNIT = r"( ?[(\[][^\d]*(1?000)?\D*[)\]])?"
 _SURVEY = re.compile(r"survey(?!times?$)|index|idx|ibts|bts|bits|sns|cpue")
 
 
@@ -82,16 +90,22 @@ def _summary(file: Path, encoding: str | None) -> dict[str, Series]:
         file, lambda names: bool(year_heading(names)), "Year, Rec, SSB and Fbar", encoding
     )
     years = sheet.labels(year_heading(sheet.names) or "", cells.year_of)
-    for twice in years[pd.Index(years).duplicated()][:1]:
-        raise InputError(f"{file} has {twice} twice. Keep one row for each year.")
-    order, found = np.argsort(years), {}
+    seasons = [sheet.labels(x, season_of) for x in sheet.names if x in SEASON][:1]
+    index = pd.MultiIndex.from_arrays([years, *seasons])
+    for twice in years[index.duplicated()][:1]:
+        raise InputError(
+            f"{file} has {twice} twice. If its rows are seasons, number them in a column headed "
+            "Season. If not, keep one."
+        )
+    found = {}
     for total, pattern in _TOTALS.items():
-        for name in [
-            x
-            for x in sheet.names
-            if re.fullmatch(rf"({pattern})( ?[(\[][^\d]*(1?000)?\D*[)\]])?", x)
-        ][:1]:
-            found[total] = Series(years[order], sheet.numbers(name)[order, 0])
+        for name in [x for x in sheet.names if re.fullmatch(f"({pattern}){_UNIT}", x)][:1]:
+            values = pd.Series(sheet.numbers(name)[:, 0], index).sort_index()
+            if total in ("spawning", "recruits", "stock"):
+                yearly = values.where(values > 0).groupby(level=0).first()
+            else:
+                yearly = values.groupby(level=0).sum(min_count=1)
+            found[total] = Series(yearly.index.to_numpy(), yearly.to_numpy(np.float64))
     return found
 
 
