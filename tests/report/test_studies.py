@@ -195,11 +195,11 @@ def test_the_kobe_matrix_ends_with_the_last_year():
 
 @pytest.mark.filterwarnings("ignore")
 def test_warnings_of_the_data_the_set_up_and_the_fit_all_reach_the_page(tmp_path):
-    table = {"year": range(2001, 2011), "catch": 70, "xyz": np.linspace(1, 0.5, 10)}
+    table = {"year": range(2001, 2011), "catch": 70, "cpue": np.linspace(1, 0.5, 10), "xyz": 3}
     pd.DataFrame(table).to_csv(tmp_path / "stock.csv", index=False)
     with pytest.warns(mse.ResultWarning, match="xyz") as heard:
         data = mse.read_data(tmp_path / "stock.csv")
-    model = toy_production(data=data, indices={"xyz": mse.Index(sigma=0.001)})
+    model = toy_production(data=data, indices={"cpue": mse.Index(sigma=0.001)})
     procedures = {"fixed": ConstantCatch(50, schedule=mse.Schedule(interval=2))}
     schedule = mse.Schedule(fixed={2011: 60})
     study = mse.Experiment({"s": model}, procedures, schedule=schedule, method=mse.Mode(), years=4)
