@@ -105,7 +105,7 @@ def _summary(file: Path, encoding: str | None) -> dict[str, Series]:
                 yearly = values.where(values > 0).groupby(level=0).first()
             else:
                 yearly = values.groupby(level=0).sum(min_count=1)
-            found[total] = Series(yearly.index.to_numpy(), yearly.to_numpy(np.float64))
+            found[total] = Series(yearly.index.to_numpy(), np.array(yearly, np.float64))
     return found
 
 
