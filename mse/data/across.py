@@ -12,7 +12,7 @@ from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
 from mse.io.limits import limit
-from mse.io.rows import Row
+from mse.io.rows import Row, Rows
 from mse.io.tables import HEAD_ROWS
 
 _DECORATED = re.compile(r"(?:x|y|yr|year)?[ _.]?\[?(\d{4})\]?", re.I)
@@ -60,7 +60,14 @@ def upright(grids: list[Grid], options: Options, notes: list[Note]) -> list[Grid
 
 def _turn(grid: Grid, at: int, options: Options, notes: list[Note]) -> Grid:
     top, body = grid.rows[at], grid.rows[at + 1 :]
-    if year_columns(top)[0] == 0 and any(len(row.cells) == len(top.cells) + 1 for row in body):
+    longer = [row for row in body if len(row.cells) == len(top.cells) + 1]
+    is_numbered = len(longer) > 1 and Rows.of(longer).column(0).counts_rows
+    # Ages count the rows too, so the values must reach a column further than the years.
+    past = year_columns(top)[-1] + 1
+    is_numbered = (
+        is_numbered and past < len(top.cells) and all(cells.readings(x.at(past)) for x in longer)
+    )
+    if longer and (year_columns(top)[0] == 0 or is_numbered):
         top = Row(top.number, ["", *top.cells])  # as R's write.table leaves it
     years = year_columns(top)
     start, names = years[0], [headings.tidy(cell) for cell in top.cells[: years[0]]]

@@ -11,7 +11,7 @@ from mse.data.across import upright
 from mse.data.fishery import MOST_INDEPENDENT, AgeComposition
 from mse.data.headings import key
 from mse.data.options import MAX_AGES, MAX_YEARS, Names, Note, Options, names
-from mse.data.samples import EFFECTIVE, FLEET, NSAMP, Sample, check_choice, split_sex
+from mse.data.samples import EFFECTIVE, NSAMP, Sample, check_choice
 from mse.data.sources import Source, read_grids
 from mse.data.tables import find_tables
 from mse.errors import InputError
@@ -22,7 +22,6 @@ from mse.io.rows import Row
 
 # An effective size is preferred to the number of fish aged.
 _SIZES = (EFFECTIVE, NSAMP, r"n|sample ?size|n aged|(number|fish) aged")
-_ONE_OF = rf"{FLEET}|survey|index|gear|source|type|series"
 _COUNTS = ("count", "counts", "number", "numbers", "value", "proportion", "prop", "frequency")
 _MOST_FISH = 10_000
 
@@ -124,21 +123,30 @@ def _sample(
         )
     sample, time = Sample(table, options.ignore, where), table.times[0]
     sample.free = {at: x for at, x in sample.free.items() if at > time or (at < time and x)}
+    sample.drop_conditional()
     return sample, time
+
+
+def _age_of(heading: str) -> int | None:
+    return headings.age_of(headings.split_unit(heading)[0])
+
+
+def _is_blank(sample: Sample, at: int) -> bool:
+    return all(map(cells.is_missing, sample.rows.column(at).values))
 
 
 def _wide(sample: Sample, years: Ints) -> tuple[Ints, Floats]:
     """The ages [column], and the counts [row, column]."""
     columns: dict[tuple[str, int], int] = {}
-    for at, name in list(sample.free.items()):
-        sex, rest = split_sex(headings.split_unit(name)[0])
-        if (age := headings.age_of(rest)) is not None:
-            if columns.setdefault((sex, age), at) != at:
-                raise InputError(
-                    f"{sample.source} has two columns for age {age}. Keep one, or head females' "
-                    f"and males' as f{age} and m{age}."
-                )
-            del sample.free[at]
+    for at, (sex, name) in sample.take_classes(lambda x: _age_of(x) is not None).items():
+        if columns.setdefault((sex, age := _age_of(name) or 0), at) != at:
+            raise InputError(
+                f"{sample.source} has two columns for age {age}. Keep one, or head females' "
+                f"and males' as f{age} and m{age}."
+            )
+    # A database has columns for more ages than any one stock has.
+    while len(columns) > 2 and _is_blank(sample, columns[oldest := max(columns)]):
+        del columns[oldest]
     if not columns:
         raise InputError(
             f"{sample.source} has no ages. Head the columns 1, 2, 3 or age1, age2, age3."
@@ -150,8 +158,7 @@ def _wide(sample: Sample, years: Ints) -> tuple[Ints, Floats]:
                 f"{sample.source}: the plus group {name!r} is not the oldest age. "
                 "Remove it or the older ages."
             )
-    _take_labels(sample)
-    if (row := sample.repeated(years, strictly=True)) is not None:
+    if (row := _repeated(sample, years)) is not None:
         raise sample.error(row, f"the year {years[row]} is repeated. Keep one row, or add them up.")
     counts = np.column_stack([sample.counts(at) for at in columns.values()])
     return ages, sample.of_sex(counts, [sex for sex, _ in columns])
@@ -168,17 +175,25 @@ def _long(sample: Sample, years: Ints, at: int) -> tuple[Ints, Floats]:
     column = sample.take("|".join((*_COUNTS, "n")))
     if column is None:
         raise InputError(f"{sample.source} has an 'age' column but no 'count'. Add one.")
-    _take_labels(sample)
     ages, counts = sample.read(at, age).astype(np.int64), sample.counts(column)
-    if (row := sample.repeated(years, ages, strictly=True)) is not None:
+    if (row := _repeated(sample, years, ages)) is not None:
         text = f"age {ages[row]} is repeated in {years[row]}. Keep one row for it."
         raise sample.error(row, text)
+    plus = ages[sample.rows.column(at).map(lambda cell: str(cell).endswith(("+", "plus", "gp")))]
+    if len(plus) and plus.min() < ages.max():
+        sample.remarks.append(f"its plus group changes, so every year's is {plus.min()}+")
+        ages = np.minimum(ages, plus.min())
     return ages[:, None], counts[:, None]
 
 
-def _take_labels(sample: Sample) -> None:
-    sample.take_labels("" if sample.table.grid.is_raised else _ONE_OF)
+def _repeated(sample: Sample, *keys: Ints) -> int | None:
+    """The first row that repeats another, once the months, sexes and the like are taken."""
+    sample.take_labels(any_label=False)
     sample.refuse_rest("an age or a sample size")
+    row = sample.repeated(*keys, strictly=True)
+    if row is not None and sample.other_labels:
+        raise sample.unaddable(sample.other_labels[0], of_lengths=False)
+    return row
 
 
 def _check_sums(sample: Sample, years: Ints, ages: Ints, counts: Floats, total: int | None) -> None:

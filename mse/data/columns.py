@@ -59,6 +59,8 @@ class Column:
     """Whether a total shows it to be one part of the catch."""
     passed_over: bool = False
     """Whether it only describes a neighbour, so that a bare `cv` after it is the neighbour's."""
+    former: str = ""
+    """Its own name, if it has taken that of its file."""
     label: str = ""
     """The name by which options know it, if its series has been given another."""
 
@@ -73,7 +75,7 @@ class Column:
         return cells.split_brackets(row.at(self.position))[self.part]
 
     def is_called(self, name: str) -> bool:
-        return key(name) in (key(self.name), key(self.heading))
+        return key(name) in (key(self.name), key(self.heading), key(self.former or self.name))
 
     @cached_property
     def _years(self) -> dict[int, list[Row]]:

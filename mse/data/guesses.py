@@ -41,7 +41,8 @@ def by_words(columns: list[Column]) -> None:
         if sign == "other":
             column.leave_out(NEITHER)
             if max(map(len, words(column.name))) < 4:
-                column.guess("index", "its heading is an abbreviation that means something else")
+                why = "its heading is an abbreviation that may mean something else"
+                column.guess("index", why, may_count=key(column.name) == "obs")
         elif sign == "unsure":
             column.set_aside("index", "by its heading it may not measure abundance")
         elif sign == "unlanded":
@@ -238,6 +239,13 @@ def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> No
             elif not in_index_file or not (is_label or is_only):
                 column.guess("index", _SILENT)
     subtotals(columns, "index")
+    for column in _open(columns, "index"):
+        if (
+            _is_whole(column)
+            and max(column.numbers.values(), default=99) < 30
+            and patterns.is_stepped(column)
+        ):
+            column.guess("index", "it holds a few small whole numbers, as the codes of fleets do")
     _repeats(_open(columns, "index"))
     _strays(_open(columns, "index"))
 

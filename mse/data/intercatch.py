@@ -1,5 +1,6 @@
 """InterCatch's sample data, which hold ages and lengths in one column, as a long table."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,8 @@ _ROLES = {
     **dict.fromkeys(("numbercaught", "numberlanded", "canum"), "count"),
 }
 _LABELS = {"year", "country", "season", "fleet", "fishingarea", "area", "species", "stock", "sex"}
-_LABELS |= {"catchcategory", "reportingcategory", "maturity"}
+_LABELS |= {"catchcategory", "reportingcategory", "maturity", "fleets", "catchcat", "reportcat"}
+_CLASS = re.compile(r"(male|female|undetermined)(lngt|age)(\d+)")
 _SCALES = {"n": 1.0, "k": 1e3, "m": 1e6}
 
 
@@ -36,6 +38,8 @@ def samples(grid: Grid, kind: str) -> Grid:
     keys = [_key(name) for name in top.cells]
     at = {_ROLES.get(name, name): place for place, name in enumerate(keys)}
     kept = rows.numbers > top.number
+    if "class" not in at:
+        return _melted(grid, top, rows[kept], kind)
     if "recordtype" in at:
         kept &= rows.column(at["recordtype"]).map(lambda cell: _key(cell) == "sd")
     if "type" in at:
@@ -47,6 +51,9 @@ def samples(grid: Grid, kind: str) -> Grid:
         raise InputError(f"{grid.source}, row {row.number} is cut short. Save the file again.")
 
     columns = {kind: rows.column(at["class"]), "count": _counts(grid, rows, at)}
+    if kind == "age" and "plusgroup" in at:
+        ages, plus = (rows.column(at[x]).map(cells.shown, object) for x in ("class", "plusgroup"))
+        columns[kind] = Column.of(np.where(ages == plus, ages + "+", ages))
     if kind == "length" and "unitageorlength" in at:
         columns["unit"] = rows.column(at["unitageorlength"])
     for place, name in enumerate(keys):
@@ -56,14 +63,39 @@ def samples(grid: Grid, kind: str) -> Grid:
     return replace(grid, rows=rows, is_raised=True)
 
 
+def _melted(grid: Grid, top: Row, rows: Rows, kind: str) -> Grid:
+    """From NumbersAtAgeLength.txt, which has a column for each sex and class. Lengths are in mm."""
+    found = {at: x for at, name in enumerate(top.cells) if (x := _CLASS.fullmatch(_key(name)))}
+    found = {at: x for at, x in found.items() if x[2][0] == kind[0]}
+    if not found:
+        raise InputError(f"{grid.source} is InterCatch's, and has no samples by {kind}.")
+    for row in rows[rows.widths <= max(found)][:1]:
+        raise InputError(f"{grid.source}, row {row.number} is cut short. Save the file again.")
+    classes, each = np.divmod(np.arange(len(found) * len(rows)), len(rows))
+    counts = [rows.column(at).map(lambda x: x or "0", object) for at in found]
+    sexes, sizes = (Column.of(np.array([x[i] for x in found.values()], object)) for i in (1, 3))
+    named: list[tuple[Cell, Column]] = [
+        ("length (mm)" if kind == "length" else kind, sizes[classes]),
+        ("count", Column.of(np.concatenate(counts))),
+        ("Sex", sexes[classes]),
+    ]
+    named += [(x, rows.column(at)[each]) for at, x in enumerate(top.cells) if _key(x) in _LABELS]
+    table = Rows.headed(named, np.append(top.number, rows.numbers[each]))
+    return replace(grid, rows=table, is_raised=True)
+
+
 def _key(cell: Cell) -> str:
-    return cells.shown(cell).lower().replace(" ", "").replace("_", "")
+    return cells.shown(cell).lower().translate(dict.fromkeys(b" _."))
 
 
 def _headings(grid: Grid) -> Row | None:
     head = list(grid.rows[:50])
     for row in head:
         if {"class", "count"} <= {_ROLES.get(_key(cell)) for cell in row.cells}:
+            return row
+        if any(_CLASS.fullmatch(_key(cell)) for cell in row.cells) and "catchcat" in map(
+            _key, row.cells
+        ):
             return row
     is_exchange = any(row.at(0) in ("HI", "SD") and len(row.cells) > 10 for row in head[:3])
     return Row(0, list(_EXCHANGE.split())) if is_exchange else None

@@ -14,7 +14,7 @@ from mse.data.headings import key
 from mse.data.layout import Grid
 from mse.data.length_layout import MILLIMETRES, class_of, is_length, unit_in, year_in
 from mse.data.options import Options
-from mse.data.samples import EFFECTIVE, NSAMP, Sample, split_sex
+from mse.data.samples import EFFECTIVE, NSAMP, Sample
 from mse.data.tables import Table
 from mse.errors import InputError
 from mse.io import cells
@@ -95,12 +95,21 @@ def _is_remark(cell: Cell) -> bool:
 
 def _names(top: list[Cell], rows: Rows) -> list[str]:
     names = [headings.tidy(cell).lstrip("#_ ") for cell in top]
-    is_longer = names and np.all(rows.widths == len(names) + 1)
-    if is_longer and "" not in rows.column(len(names)).values:
-        names.insert(0, "")  # R leaves out the heading of the row names.
+    if names and _has_row_names(names, rows):
+        names.insert(0, "")
     if names and re.fullmatch(r"x|\.\.\.1|unnamed: 0", names[0], re.I):
         names[0] = ""
     return names + [""] * (len(rows.columns) - len(names))
+
+
+def _has_row_names(names: list[str], rows: Rows) -> bool:
+    """R leaves out their heading. But a row's one cell too many may be a note, or blank."""
+    first, last = rows.column(0), rows.column(len(names))
+    if np.any(rows.widths != len(names) + 1) or len(first.values) < len(rows):
+        return False
+    if headings.is_year(names[0]) and all(map(year_in, first.values)):
+        return False
+    return first.counts_rows or not any(x == "" or str(x)[0] == "#" for x in last.values)
 
 
 class _Reader(Sample):
@@ -136,7 +145,8 @@ class _Reader(Sample):
         lengths = [at for at in free if is_length(free[at])]
         lengths = [at for at in lengths if "mean" not in headings.words(free[at])] or lengths
         years = {} if times else {at: y for at in free if (y := year_in(free[at])) is not None}
-        if free.get(first) == "" and first not in times and self._counts_rows(first):
+        is_numbered = Rows.of(self.table.rows).column(first).counts_rows
+        if free.get(first) == "" and first not in times and is_numbered:
             is_other = lengths or times or (years and free.get(first + 1) == "")
             if is_other or not self.table.grid.name:
                 del free[first]
@@ -158,11 +168,6 @@ class _Reader(Sample):
 
     def _dated(self, at: int) -> bool:
         return all(_year_of_day(x) or year_in(x) for x in self.rows.column(at)[:20].values)
-
-    def _counts_rows(self, at: int) -> bool:
-        column = Rows.of(self.table.rows).column(at)[:1000]
-        numbers = column.map(cells.year_of, object).tolist()
-        return numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
 
     def _years(self, time: int | None) -> Ints:
         def year(row: Row, cell: Cell) -> int:
@@ -203,6 +208,16 @@ class _Reader(Sample):
         known = np.broadcast_arrays(self.plain(at), math.nan, MILLIMETRES.get(unit, 0), 0)
         found: Floats = self.read(at, read, np.stack(known, axis=1))
         return found
+
+    def _check_plus(self, at: int, classes: Floats) -> None:
+        is_plus = self.rows.column(at).map(lambda cell: str(cell).endswith(("+", "plus")))
+        longest = np.fmax.reduce(classes[:, 0])
+        for row in np.flatnonzero(is_plus & (classes[:, 0] < longest))[:1]:
+            raise self.error(
+                row,
+                f"the plus group {classes[row, 0]:g}+ is not the longest class. Add the longer "
+                "ones of every year to it.",
+            )
 
     def _require_lengths(self, classes: Floats, at: int, counts: Floats) -> None:
         for row in np.flatnonzero(np.isnan(classes[:, 0]) & (counts > 0).any(axis=1))[:1]:
@@ -256,8 +271,7 @@ class _Reader(Sample):
         while self.take(_SUMMARY) is not None:
             pass
         top, unit = Row(int(self.rows.numbers[0]) - 1, []), unit_in(self.title)
-        sexed = {at: split_sex(name) for at, name in self.free.items()}
-        sexed = {at: x for at, x in sexed.items() if class_of(x[1])}
+        sexed = self.take_classes(class_of)
         if not sexed:
             raise InputError(
                 f"{self.source} has no lengths under {', '.join(self.table.names[:12]):.300}. Head "
@@ -270,7 +284,6 @@ class _Reader(Sample):
                 f"{self.source} has two columns for one length. Keep one, or head females' and "
                 "males' as f20 and m20."
             )
-        self.free = {at: name for at, name in self.free.items() if at not in sexed}
         self.take_labels()
         self.refuse_rest("a length class or a sample size")
         years = self._years(time)
@@ -293,10 +306,15 @@ class _Reader(Sample):
         columns, years = self._count_columns(), self._years(time)
         classes = self._classes(at, heading)
         self.take_labels()
+        self._check_plus(at, classes)
         if not columns:
             is_each = len(self.rows) <= len(np.unique(years)) * len(self.rows.column(at).values)
             if is_each and len(np.unique(years + 1j * self.rows.column(at).codes)) == len(years):
-                self.refuse_rest("known to hold counts, for which the heading is 'count'")
+                for name in [x for at, x in self.free.items() if self.has_numbers(at)][:1]:
+                    raise InputError(
+                        f"{self.source}: {name!r} is not known to hold counts. If it does, head it "
+                        f"'count'. Only if each row is one fish, give ignore={name!r}."
+                    )
         counts = np.ones((len(years), 1))
         if columns:
             counts = np.nansum([self.counts(x) for x in columns], axis=0)[:, None]

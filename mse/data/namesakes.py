@@ -7,6 +7,7 @@ from mse.data.columns import Column
 from mse.data.headings import key, words
 
 _BARE = headings.INDEX | vocabulary.INDEX
+_VALUES = ("estimate", "est", "mean", "value", "obs")
 _NO_SURVEY = vocabulary.ERRORS | vocabulary.FITTED | vocabulary.LOW | vocabulary.HIGH
 _NO_SURVEY |= {"se", "sd", "cv", "cvs", "stderr", "nominal", "raw", "copy", "copia", "copie"}
 
@@ -19,7 +20,9 @@ def name_by_file(columns: list[Column]) -> None:
     groups: dict[str, list[Column]] = {}
     for column in columns:
         found = words(column.name)
-        if found and found <= _BARE and column.kind in ("", "index") and _is_survey(column):
+        has_errors = any(c.kind == "error" and c.table is column.table for c in columns)
+        is_bare = found <= _BARE or (has_errors and key(column.name) in _VALUES)
+        if found and is_bare and column.kind in ("", "index") and _is_survey(column):
             groups.setdefault(key(column.name), []).append(column)
     taken = {key(column.name) for column in columns}
     for bare, group in groups.items():
@@ -30,7 +33,8 @@ def name_by_file(columns: list[Column]) -> None:
         is_distinct = len({key(name) for name in names} - (taken - {bare})) == len(group) > 1
         if is_distinct and not any(_may_be_one(*pair) for pair in combinations(group, 2)):
             for column, name in zip(group, names, strict=True):
-                column.name, column.kind, column.sign = name, "index", "index"
+                column.former, column.name = column.name, name
+                column.kind, column.sign = "index", "index"
                 column.reason = "it is named for its file or sheet"
 
 
@@ -42,7 +46,7 @@ def _origin(column: Column) -> str:
 def _is_survey(column: Column) -> bool:
     name = column.table.grid.name
     is_errors = name.lower().startswith(("secpue", "cvcpue")) or words(name) & _NO_SURVEY
-    return bool(name) and not is_errors and vocabulary.subject(name) != "other"
+    return bool(name) and not is_errors and vocabulary.subject(name) in ("", "index")
 
 
 def _may_be_one(one: Column, other: Column) -> bool:

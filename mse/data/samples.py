@@ -8,7 +8,7 @@ import numpy as np
 
 from mse import checks
 from mse.arrays import Floats, Ints
-from mse.data import headings
+from mse.data import headings, vocabulary
 from mse.data.headings import key
 from mse.data.tables import Table
 from mse.errors import InputError, unknown
@@ -17,11 +17,13 @@ from mse.io.cells import Cell
 from mse.io.rows import Row, Rows
 
 EFFECTIVE = r"ess|n ?eff|eff ?n|effective (n|sample size)"
-NSAMP = r"n ?samps?"
+NSAMP = r"n ?samps?|input n"
 """Stock Synthesis' sample size. It scales each row to that, whatever the row adds up to."""
 _PARTS = r"quarter|month|season|seas|trimestre|qtr|sex|sexo|gender|area"
-FLEET = r"fleet|flt ?svy|flt"
-_ONE_OF = rf"{FLEET}|part|partition|age ?err|age error|lbin (lo|hi)"
+_KINDS_OF_FISH = headings.STOCK | vocabulary.STOCK
+_KINDS_OF_FISH |= {"taxon", "taxa", "scientific", "spec", "spp", "sp", "aphia", "art", "cientifico"}
+_FLEET = r"fleet|flt ?svy|flt"
+_ONE_OF = rf"{_FLEET}|part|partition|age ?err|age error|lbin ?(lo|hi)"
 """Codes of Stock Synthesis under which rows measure different things."""
 
 
@@ -37,6 +39,8 @@ class Sample:
     def __init__(self, table: Table, ignore: tuple[str, ...], where: Mapping[str, object]) -> None:
         self.table, self.source, self.rows = table, table.grid.source, Rows.of(table.rows)
         self.remarks: list[str] = []
+        self.other_labels: list[int] = []
+        """Columns of words that vary, but may not split a year's rows."""
         self.free = {
             at: name
             for at, name in enumerate(table.names)
@@ -51,9 +55,11 @@ class Sample:
         self._splitting += [at for at, name in self.free.items() if key(name) in chosen]
         for at in self._splitting:
             self.free.pop(at, None)
-        self.is_synthesis = any(re.fullmatch(NSAMP, key(name)) for name in table.names)
+        self.is_synthesis = all(
+            any(re.fullmatch(x, key(name)) for name in table.names) for x in (NSAMP, _ONE_OF)
+        )
         for at, name in self.free.items():
-            if re.fullmatch(FLEET, key(name)):
+            if re.fullmatch(_FLEET, key(name)):
                 self.drop_unused(at)
 
     def position(self, name: str) -> int:
@@ -119,28 +125,51 @@ class Sample:
                     "heading, remove it, or leave it out with ignore='NAME'."
                 )
 
-    def take_labels(self, one_of: str = "") -> None:
+    def take_classes(self, is_class: Callable[[str], object]) -> dict[int, tuple[str, str]]:
+        """The columns that are headed by an age or a length, each with its sex and its class."""
+        found = {at: _split_sex(headings.split_unit(name)[0]) for at, name in self.free.items()}
+        found = {at: x if x[0] else ("", self.free[at]) for at, x in found.items()}
+        found = {at: x for at, x in found.items() if is_class(x[1].removesuffix(".1"))}
+        # Where the classes come twice, R and pandas add .1 to the second run.
+        places, names, half = list(found), [x[1] for x in found.values()], len(found) // 2
+        if half > 1 and names[:half] == [name.removesuffix(".1") for name in names[half:]]:
+            sexes = "fm" if self.is_synthesis else ["", ""]
+            found = {at: (sexes[i >= half], names[i % half]) for i, at in enumerate(places)}
+        self.free = {at: name for at, name in self.free.items() if at not in found}
+        return {at: x for at, x in found.items() if is_class(x[1])}
+
+    def take_labels(self, any_label: bool = True) -> None:
         """Take the columns that split a year's rows, which are then added up.
 
-        Rows that differ under a heading that matches `one_of` are not added.
+        Without `any_label`, only months, sexes and the like may split them.
         """
-        one_of = _ONE_OF if self.is_synthesis else one_of
         for at, name in list(self.free.items()):
-            is_alone = bool(one_of and re.fullmatch(one_of, key(name)))
-            is_alone |= bool(headings.words(name) & headings.STOCK)
-            is_named = is_alone or re.fullmatch(_PARTS, key(name)) or self.table.grid.is_raised
-            if not is_named and self.has_numbers(at):
+            is_part = re.fullmatch(_PARTS, key(name)) or self.table.grid.is_raised
+            is_code = self.is_synthesis and re.fullmatch(_ONE_OF, key(name))
+            is_alone = is_code or headings.words(name) & _KINDS_OF_FISH or key(name) == "lngtcode"
+            is_fleet = not (any_label or is_part) and re.fullmatch(_FLEET, key(name))
+            if not (is_part or is_alone or is_fleet) and self.has_numbers(at):
                 continue
-            values = list(dict.fromkeys(map(cells.shown, self.rows.column(at).values)))
-            listed = ", ".join(values[:10])
-            if values[1:] and (is_alone or headings.TOTAL & set(map(str.casefold, values))):
-                raise InputError(
-                    f"{self.source}: the rows of {name!r} cannot be added up; they are {listed}. "
-                    f"Choose with where={{{name!r}: {values[0]!r}}}."
-                )
-            self.remarks += [f"added up over {name!r}: {listed}"] * (len(values) > 1)
-            self._splitting.append(at)
             del self.free[at]
+            values = list(dict.fromkeys(map(cells.shown, self.rows.column(at).values)))
+            folded, listed = set(map(str.casefold, values)), ", ".join(values[:10])
+            has_total = headings.TOTAL & folded or {"catch", "landings"} <= folded
+            if values[1:] and not (any_label or is_part or is_alone or has_total or is_fleet):
+                self.other_labels.append(at)
+            elif values[1:] and (is_alone or has_total or is_fleet):
+                raise self.unaddable(at, any_label)
+            elif any_label or is_part:
+                self.remarks += [f"added up over {name!r}: {listed}"] * (len(values) > 1)
+                self._splitting.append(at)
+
+    def unaddable(self, at: int, of_lengths: bool) -> InputError:
+        name, values = self.table.names[at], list(map(cells.shown, self.rows.column(at).values))
+        reader = "read_lengths" if of_lengths else "read_ages"
+        return InputError(
+            f"{self.source}: the rows of {name!r} cannot be added up; they are "
+            f"{', '.join(values[:10])}. Choose with "
+            f"mse.{reader}(..., where={{{name!r}: {values[0]!r}}})."
+        )
 
     def samples(self, *keys: Floats | Ints) -> Ints:
         """A number for each row, shared by those with the same keys and labels."""
@@ -216,6 +245,19 @@ class Sample:
             self.remarks.append(f"left out, as {name!r} is negative: {is_unused.sum()} rows")
             self.rows = self.rows[~is_unused]
 
+    def drop_conditional(self) -> None:
+        """Stock Synthesis' ages within one class of length are not the ages of the catch."""
+        ends = [at for at, x in self.free.items() if re.fullmatch("lbin ?(lo|hi)", key(x))]
+        if self.is_synthesis and len(ends) == 2:
+            low, high = (self.rows.column(at).map(_label, object) for at in ends)
+            is_one = (low == high) & ~np.isin(low, ["-1", "0"])
+            if is_one.all():
+                raise InputError(f"{self.source} has only ages at length. Raise them to the catch.")
+            self.remarks += [f"left out, as ages at length: {is_one.sum()} rows"] * int(
+                is_one.any()
+            )
+            self.rows = self.rows[~is_one]
+
     def of_sex(self, counts: Floats, sexes: list[str]) -> Floats:
         """Stock Synthesis reads only the males' columns of a row of sex 2, and only the females'
         of a row of sex 0 or 1. Files often repeat the one in the other."""
@@ -232,7 +274,7 @@ def _label(cell: Cell) -> str:
     return key(text.removesuffix(".0") if cells.readings(text) else text)
 
 
-def split_sex(heading: str) -> tuple[str, str]:
+def _split_sex(heading: str) -> tuple[str, str]:
     """Part r4ss's `f20` and `m20` into the sex and the class."""
     match = re.fullmatch(r"([fm])[ _.]?(\d[\d.]*)", heading, re.I)
     return (match[1].lower(), match[2]) if match else ("", heading)

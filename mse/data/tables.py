@@ -84,7 +84,8 @@ class Table:
             rows = Rows.of(self.rows)
             return [rows.column(at).values for at in range(len(self.names))]
 
-        return Numbers(distinct, self.grid.separator, self.decimal)
+        is_long = bool({"value", "values", "valor", "valeur"} & set(map(headings.key, self.names)))
+        return Numbers(distinct, self.grid.separator, self.decimal, is_long)
 
 
 def find_tables(grids: list[Grid], options: Options, notes: list[Note]) -> list[Table]:
@@ -127,6 +128,8 @@ def _no_table(grid: Grid) -> InputError:
     return InputError(
         f"{grid.source} has no column headed 'year' (it starts with {start}). "
         "Put a row of headings, such as 'year, catch, cpue', above the numbers."
+        + f" If its letters look wrong, give {say('encoding', 'NAME')}."
+        * (not start.isascii())
     )
 
 

@@ -104,7 +104,7 @@ def _tabbed(source: str, text: str, rows: list[Row]) -> list[Row]:
         for row in rows[header.position + 1 :]
         if any(map(cells.readings, spaced.get(row.number, row).cells[:2]))
     ]
-    top = spaced[rows[header.position].number]
+    top = spaced.get(rows[header.position].number, rows[header.position])
     full = [row for row in data if len(spaced.get(row.number, row).cells) == len(top.cells)]
     pieces = [cell for row in full for cell in spaced.get(row.number, row).cells]
     is_grouped = any(re.fullmatch(r"0\d\d", str(cell)) for cell in pieces)

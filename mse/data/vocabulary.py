@@ -126,7 +126,7 @@ def sign(name: str, kind: str) -> Sign:
         if found & _LIMIT:
             return "other"
         measured = found & _MEASURES or found & {"hauls", "tows", "days", "month", "vessels"}
-        counted = measured or re.match(r"(n|nb|no|num)[ _.]", name)
+        counted = measured or re.match(r"(n|nb|no|num)[ _.]|(?i:survey[ _.]?area$)", name)
         odd = found & (_EFFORT | _WEATHER | _MONEY) or counted
         if odd and not is_rate and not found & headings.CATCH:
             is_named = found & {"cpue", "lpue", "biomass", "index"}

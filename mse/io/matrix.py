@@ -12,7 +12,7 @@ from mse.errors import InputError
 from mse.io import cells
 from mse.io.limits import Limits
 from mse.io.numbers import Numbers, to_numbers
-from mse.io.rows import Row
+from mse.io.rows import Row, Rows
 from mse.io.tables import find_separator, head, split
 from mse.io.text import read_text
 
@@ -32,10 +32,13 @@ def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[
         raise InputError(f"{path} is not a table. Save it as CSV, with a row of names.")
     sample = "\n".join(lines[:20])
     separator = find_separator(sample)
-    top, *rows = head(sample, separator) + head(lines[1], separator)
+    top, *rows = head(sample, separator) or [Row(0, [])]
     names = [cells.from_text(str(cell)) for cell in top.cells]
-    if all(len(row.cells) == len(names) + 1 and str(row.cells[0]).isdigit() for row in rows):
-        names.insert(0, "")  # R numbers its rows, and gives that column no name
+    if rows and all(len(row.cells) == len(names) + 1 for row in rows):
+        if all(row.cells[-1] == "" for row in rows):
+            names.append("")  # each row ends in a separator
+        elif Rows.of(rows).column(0).counts_rows:
+            names.insert(0, "")  # R gives its rows' numbers no name
     if not rows or not any(map(cells.readings, rows[0].cells)):
         raise InputError(
             f"{path}: the row under the names has no numbers. Keep one row of names, with no "

@@ -27,7 +27,8 @@ class NotANumber(ValueError):
 class Numbers:
     """Reads a table's cells, each by the decimal mark of its own column, or else of the others.
 
-    `columns` gives each one's distinct cells, and is called only if a cell leaves doubt.
+    `columns` gives each one's distinct cells, and is called only if a cell leaves doubt. In a
+    table that `is_long`, one column holds series that may each have their own format.
     """
 
     def __init__(
@@ -35,8 +36,10 @@ class Numbers:
         columns: Callable[[], Sequence[Collection[Cell]]],
         separator: str,
         decimal: str | None = None,
+        is_long: bool = False,
     ) -> None:
         self._distinct, self._separator, self._decimal = columns, separator, decimal
+        self._is_long = is_long
         self._marks: dict[int, str] = {}
 
     def read(self, cell: Cell, column: int) -> float:
@@ -87,6 +90,7 @@ class Numbers:
         found = _shown(values)
         if not found and any(isinstance(x, str) and ("." in x or "," in x) for x in values):
             hinted = _hinted([x for x in values if isinstance(x, str)])
+            hinted -= {","} if self._is_long else set()
             found = self._everywhere | hinted
             if not self._everywhere and hinted == {","} and self._separator != ";":
                 found = {".", ","}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from mse.arrays import Bools, Ints
-from mse.io.cells import Cell, to_cell
+from mse.io.cells import Cell, shown, to_cell
 
 
 class Row(NamedTuple):
@@ -44,6 +44,12 @@ class Column:
     def map(self, read: Callable[[Cell], Any], kind: type = bool) -> Any:
         """An array of what `read` makes of each row's cell."""
         return np.fromiter(map(read, self.values), kind, len(self.values))[self.codes]
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it starts 1, 2, 3 or 0, 1, 2, as the names that R and pandas give to rows do."""
+        texts = self[:1000].map(shown, object).tolist()
+        return any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
 
     def first(self, value: int) -> int:
         """The first row that holds the value at this place."""

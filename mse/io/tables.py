@@ -40,6 +40,9 @@ def find_separator(text: str, fits: Callable[[list[Row]], object] = bool) -> str
     def merit(separator: str) -> tuple[int, ...]:
         rows = head(text, separator)
         numbers = [[c for c in row.cells[:30] if cells.readings(c)] for row in rows]
+        if separator == " ":  # they may only follow the true separator
+            is_parted = (str(row.cells[0]).endswith(tuple(";|,")) for row in rows)
+            numbers = [[] if parted else x for parted, x in zip(is_parted, numbers, strict=True)]
         widths = Counter(len(row.cells) for row, x in zip(rows, numbers, strict=True) if x)
         width, count = (
             widths.most_common(1)[0] if widths else (len(rows[0].cells) if rows else 0, 0)
@@ -58,8 +61,9 @@ def head(text: str, separator: str) -> list[Row]:
     """The first rows that are not blank, however the rest may be."""
     end = text.find("\n", _HEAD, 10 * _HEAD)
     part = "\n".join(text[: 10 * _HEAD if end < 0 else end].split("\n", 1000)[:1000])
+    part = _prepared(part, separator)
     if separator == " ":
-        part = re.sub(r"(?m) +$", "", _words(part).replace("\t", " "))
+        part = re.sub(r"(?m) +$", "", part.replace("\t", " "))
     reader = csv.reader(io.StringIO(part), delimiter=separator, skipinitialspace=True)
     rows, number = list[Row](), 1
     try:
@@ -74,17 +78,24 @@ def head(text: str, separator: str) -> list[Row]:
     return rows
 
 
-def _words(text: str) -> str:
-    if " (" in text:
+def _prepared(text: str, separator: str) -> str:
+    if "#" in text:  # a lone quote in a comment opens nothing
+        text = re.sub(
+            r"(?m)^#.*", lambda x: x[0].replace('"', "" if x[0].count('"') % 2 else '"'), text
+        )
+    if separator == " " and " (" in text:
         text = _BRACKETED.sub(lambda x: f'"{x[1]}"' if x[1] else x[0], text)
-    return re.sub(r"(?m)^[ \t]*#[ \t]+(?=\S)", "#", text) if "#" in text else text
+    if separator == " " and "#" in text:
+        text = re.sub(r"(?m)^[ \t]*#[ \t]+(?=\S)", "#", text)
+    return text
 
 
 def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
     """The rows that are not blank, as texts."""
     frame = _parse(source, text, separator, limits)
     widths, breaks = np.zeros((2, len(frame)), np.int64)
-    columns = []
+    columns, is_open, mark = [], np.zeros(len(frame), bool), re.escape(separator)
+    swallowed = re.compile(rf"\n(?:.*{mark})? *\d[\d./]* *(?:{mark}|\t|$)")
     for at in range(frame.shape[1]):
         codes, distinct = frame.iloc[:, at].factorize()
         texts: list[Any] = distinct.tolist()
@@ -92,17 +103,13 @@ def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
             widths[codes == (texts.index(_END) if _END in texts else -1)] = at
             texts = [_MARKED.sub("", x) if _END in x else x for x in texts]
         if "\n" in joined:
+            # An open quote in a remark would swallow the rows below it.
+            is_open |= np.array([bool(swallowed.search(x)) for x in texts])[codes]
             breaks += np.array([x.count("\n") for x in texts])[codes]
         columns.append(Column(codes, list(map(str.strip, texts))))
     rows = Rows(np.arange(len(widths)) + np.cumsum(breaks) - breaks, widths, columns)
-    # An open quote in a remark would swallow the rows below it.
-    mark = re.escape(separator)
-    swallowed = re.compile(rf"\n(?:.*{mark})? *\d[\d./]* *(?:{mark}|\t|$)")
-    for row in rows[breaks > 0]:
-        if any(swallowed.search(str(cell)) for cell in row.cells):
-            raise InputError(
-                f'{source}, row {row.number}: a quotation mark (") is not closed. Remove it.'
-            )
+    for number in rows.numbers[is_open][:1]:
+        raise InputError(f'{source}, row {number}: a quotation mark (") is not closed. Remove it.')
     return rows[rows.any(lambda cell: cell != "")]
 
 
@@ -113,7 +120,7 @@ def _parse(source: str, text: str, separator: str, limits: Limits) -> "DataFrame
     lines = text.count("\n") + (not text.endswith("\n"))
     limits.check(source, lines, width)
     end = f"{separator}{_END}\n"
-    text = _words(text) if separator == " " else text
+    text = _prepared(text, separator)
     # pandas would take cells of a long first line for an index, so a blank one goes first. The
     # last line closes any quote that is open.
     marked = ("\n" + text.removesuffix("\n")).encode().replace(b"\n", end.encode())

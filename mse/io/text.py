@@ -7,10 +7,18 @@ from pathlib import Path
 
 from mse.errors import InputError
 
-# A few headings among rows of digits cannot tell one single-byte code page from another, so the
+# A few headings among rows of digits cannot tell one code page from another, so the
 # Western one stands for them all. Latin-1 takes the five bytes that cp1252 lacks.
-_DETECTED = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-_LEGACY = ("cp1252", "iso8859-1", "gb18030", "cp949")
+_DETECTED = (
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    "cp1252",
+    "latin-1",
+)
 
 
 def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
@@ -55,9 +63,9 @@ def decode(source: str, content: bytes, encoding: str | None = None) -> str:
     content = content.removesuffix(b"\x1a")  # DOS ends a file so
     name = (
         encoding
-        or chardet.detect(
-            content, max_bytes=len(content) + 1, include_encodings=_DETECTED + _LEGACY
-        )["encoding"]
+        or chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_DETECTED)[
+            "encoding"
+        ]
     )
     try:
         text = content.decode(name) if name else "\0"
@@ -69,7 +77,7 @@ def decode(source: str, content: bytes, encoding: str | None = None) -> str:
     del content
     if "\0" in text:
         raise InputError(f"{source} is not text, or is damaged. Save it again as plain text.")
-    text = text.lstrip("\ufeff")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     return _with_newlines(text)
 
 

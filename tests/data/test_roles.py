@@ -91,6 +91,7 @@ def test_a_refusal_has_a_remedy_that_works(tmp_path, table):
         "landings; Year; c:Johnies; c:Frankies; total:Total",
         "data; Year; c:Catch; i:Index; lo:Low; hi:High",
         "data; Year; c:Catch; b:Spring survey; b:Kattegat survey",
+        "data; Year; c:Catch; i:kg/h",
     ],
 )
 def test_plain_tables_do_not_warn(tmp_path, table):
@@ -189,7 +190,7 @@ def surveys(folder, names, heading="Index"):
     return files, made
 
 
-@pytest.mark.parametrize("heading", ["Index", "CPUE", "Biomasa"])
+@pytest.mark.parametrize("heading", ["Index", "CPUE", "Biomasa", "Index (kg/h)", "Estimate"])
 def test_surveys_with_one_heading_take_their_files_names(tmp_path, heading):
     files, made = surveys(tmp_path, ["ibts_q1", "Porcupine"], heading)
     data, _, roles = read(*files)
@@ -226,6 +227,24 @@ def test_sums_beside_named_columns_are_not_split_numbers(tmp_path):
     path.write_text("year,catch,cpue\n2001,12,345,200,a note\n2002,90,210\n")
     with pytest.raises(InputError, match="split a number"):
         read(path, catch="catch", index="cpue")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "year,catch,index,obs\n"
+            + "".join(f"{2001 + i},5,{2 + i // 6},{9 - i / 3}\n" for i in range(12)),
+            "a guess",
+        ),
+        ('year,catch,source\n2001,10,FAO\n2002,12,"\n2003,13,"', "not closed"),
+        ("series;kind;year;value\nc;catch;2018;155.190\ns;index;2018;587", "may mean"),
+    ],
+)
+def test_what_could_be_misread_is_refused(tmp_path, text, message):
+    (path := tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read(path)
 
 
 def test_notes_stay_with_the_data():

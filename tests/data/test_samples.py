@@ -58,7 +58,9 @@ def test_rows_that_measure_different_things_are_not_added(column):
 
 
 def test_stock_synthesis_lists_every_class_by_its_lower_edge():
-    table = pd.DataFrame({"Yr": [2019], "Nsamp": 10, "l21": 1, "l23": 2, "l25": 3, "l29": 4})
+    table = pd.DataFrame(
+        {"Yr": [2019], "Flt": 1, "Nsamp": 10, "l21": 1, "l23": 2, "l25": 3, "l29": 4}
+    )
     found = read_lengths(table)
     assert (found.edges.tolist(), found.counts.tolist()) == ([21, 23, 25, 29, 33], [[1, 2, 3, 4]])
 
@@ -126,3 +128,86 @@ def test_many_measured_fish(tmp_path, separator, decimal):
         assert (
             read_lengths(source, width=2, where={"sex": "f"}).counts.tolist() == expected.tolist()
         )
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text):
+        (path := tmp_path / "x.txt").write_text(text, "utf-8")
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"year"\t"length"\t"count"\t"note"\n"1"\t2001\t30\t5\t\n"2"\t2001\t32\t14\t"prelim"',
+        "year,length,count\n2001,30,5,a note\n2001,32,14,another",
+        "year,length,count\n2001,30,5,\n2001,32,14,",
+        "year; length; count\n2001; 30; 5\n2001; 32; 14\nSource: IFOP, 2021",
+        "Year,LngtClass,HLNoAtLngt\n2001,30,5\n2001,32,14",
+        "Año,Talla,Ejemplares\n2001,30,5\n2001,32,14",
+        '# mesh 4"; "a\t"b\nyear,length,count\n2001,30,5\n2001,32,14',
+        "year,Nsamp,31,33\n2001,19,5,14",
+        "#_year month fleet sex part Nsamp l30 l32\n2001 7 1 0 0 9 3 6 #_1\n"
+        "2001 9 1 0 0 10 2 8 #_2\n-9999 0 0 0 0 0 0 0 #_terminator",
+        "Yr,Fleet,Sex,Nsamp,L30,L32,L30.1,L32.1\n2001,1,3,19,2,4,3,10",
+    ],
+)
+def test_saved_forms_of_lengths(saved, text):
+    found = read_lengths(saved(text), labels=None if "Nsamp" in text else "lower")
+    assert (found.years.tolist(), found.edges.tolist()) == ([2001], [30, 32, 34])
+    np.testing.assert_allclose(found.counts, [[5, 14]])
+
+
+@pytest.mark.parametrize("heading", ["Especie", "Espèce", "Taxon", "Scientific name", "SpecCode"])
+@pytest.mark.parametrize(("read", "classes"), READERS)
+def test_species_are_not_added(read, classes, heading):
+    rows = [(2020, fish, x, n) for fish, n in (("COD", 5), ("HAD", 9)) for x in classes]
+    kind = "age" if read is read_ages else "lower length"
+    table = pd.DataFrame(rows, columns=["year", heading, kind, "count"])
+    with pytest.raises(InputError, match=f"where={{'{heading}': 'COD'}}"):
+        read(table)
+    assert read(table, where={heading: "COD"}).counts.tolist() == [[5] * 3]
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (read_lengths, 'year\tlength\tn\tport\n2001\t30\t5\t"\n2001\t32\t5\t"\n', "not closed"),
+        (read_lengths, "year,length,n\n2001,12,5\n2001,14+,5\n2002,16+,5", "not the longest"),
+        (read_lengths, "year,of,length,n\n2001,Catch,12,5\n2001,Landings,12,4", "where="),
+        (read_ages, "year,Origin,1,2\n2001,survey,1,2\n2001,trawl,3,4", "where={'Origin'"),
+        (read_ages, "Yr,Flt,LbinLo,LbinHi,Nsamp,a1,a2\n2001,1,30,30,5,1,4", "ages at length"),
+    ],
+)
+def test_refusals(saved, read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,age,count\n2001,1,3\n2001,2+,7\n2002,1,2\n2002,2,5\n2002,3+,1",
+        "Year,Age_1,Age_2,Age_3,Age_4\n2001,3,7,,\n2002,2,6,,",
+        "Yr,Flt,LbinLo,LbinHi,Nsamp,a1,a2\n2001,1,-1,-1,10,3,7\n2002,1,-1,-1,8,1,3\n"
+        "2002,1,30,30,5,1,4",
+        '"age";"2001";"2002";"2003";"notes"\n"1";1;3;2;0;""\n"2";2;7;6;0;""',
+    ],
+)
+def test_saved_forms_of_ages(saved, text):
+    found = read_ages(saved(text))
+    assert (found.ages.tolist(), found.counts.tolist()) == ([1, 2], [[3, 7], [2, 6]])
+
+
+def test_intercatchs_numbers_at_length(saved):
+    path = saved(
+        "Numbers at age or length\n\nStock\tYear\tSeason\tFleets\tEffort\tCatch Cat.\t"
+        "MaleLngt300\tFemaleLngt300\tFemaleLngt310\t\nple\t2020\t1\tOTB\t90\tL\t1\t2\t30\t\n"
+        "ple\t2020\t2\tTBB\t70\tD\t4\t\t50\t\n"
+    )
+    found = read_lengths(path, to="cm")
+    assert (found.edges.tolist(), found.counts.tolist()) == ([30, 31, 32], [[7, 80]])
+    assert read_lengths(path, where={"Catch Cat.": "L"}).counts.tolist() == [[3, 30]]

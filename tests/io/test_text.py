@@ -20,7 +20,7 @@ from mse.io.text import decode, read_text
 ROOMY = Limits(10**6, 10**4, 100, 10**5)
 HEADINGS = [
     ["Año", "Índice", "Campaña", "Anchoíta", "Biomasa acústica"],
-    ["Ano", "Esforço", "Arrastão", "Espécie", "São João"],
+    ["Ano", "Esforço", "Arrastão", "Embarcações", "São João"],
     ["Année", "Débarquements", "Pêche côtière", "Bœuf", "Indice d’été"],
     ["År", "Trål", "Øst", "Snøkrabbe", "Næring"],
 ]
@@ -143,3 +143,11 @@ def test_draws_in_many_blocks(tmp_path, monkeypatch, separator, decimal):
 def test_a_spreadsheets_error_is_no_comment(tmp_path, fault):
     (path := tmp_path / "draws.csv").write_text(f"K,r\n# a comment\n{fault},1\n5,2\n", "utf-8")
     np.testing.assert_array_equal(mse.Imported(path).draws.columns["K"], [np.nan, 5])
+
+
+def test_a_cell_too_many_is_not_taken_for_a_rows_name(tmp_path):
+    (path := tmp_path / "draws.csv").write_text("K,r\n1,0.5,\n2,0.25,\n")
+    assert mse.Imported(path).draws.columns["K"].tolist() == [1, 2]
+    path.write_text("K,r\n6000,0,5\n7000,0,25\n")
+    with pytest.raises(mse.InputError, match="2 names, but row 1 under them has 3"):
+        mse.Imported(path)

@@ -57,7 +57,8 @@ def test_M_in_time_blocks_has_the_error_of_the_last(read, block, error):
         text = text.replace("\n2 SR_LN", f"\n9 NatM_uniform_Fem_GP_1_BLK1{block}\n2 SR_LN")
         return f"{text}1 1 1 1 1 1 2015 1 B {later}\n"
 
-    assert log_errors(read(QUICK, edit, covar=False))["M"] == pytest.approx(error, rel=0.1)
+    stock = read(QUICK, edit, covar=False, tolerance=0.1)  # its catches are still of the old M
+    assert log_errors(stock)["M"] == pytest.approx(error, rel=0.1)
 
 
 @pytest.mark.parametrize("rows", [0, 1])

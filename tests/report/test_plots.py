@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import mse
+from mse.outputs import Folder
 from mse.report import canvas, sheet, svg
 from mse.report.gallery import Gallery
 from tests.report.cases import (
@@ -135,8 +136,8 @@ def test_what_a_sketch_cannot_draw_is_left_to_matplotlib(draw, tmp_path):
 
     gallery = Gallery([])
     assert gallery.add(plot, "", "own").svg.startswith("<svg")
-    gallery.save(tmp_path)
-    assert 'id="axes_1"' in (tmp_path / "own.svg").read_text("utf-8")
+    gallery.save(Folder(tmp_path))
+    assert 'id="axes_1"' in (tmp_path / "figures/own.svg").read_text("utf-8")
 
 
 def test_names_stay_text_in_a_legend_on_the_callers_axes():
