@@ -61,7 +61,7 @@ def upright(grids: list[Grid], options: Options, notes: list[Note]) -> list[Grid
 def _turn(grid: Grid, at: int, options: Options, notes: list[Note]) -> Grid:
     top, body = grid.rows[at], grid.rows[at + 1 :]
     longer = [row for row in body if len(row.cells) == len(top.cells) + 1]
-    is_numbered = len(longer) > 1 and Rows.of(longer).column(0).counts_rows
+    is_numbered = len(longer) > 1 and Rows.of(longer).leading.counts_rows
     # Ages count the rows too, so the values must reach a column further than the years.
     past = year_columns(top)[-1] + 1
     is_numbered = (

@@ -128,7 +128,7 @@ def sample_grid(source: str, name: str, text: str) -> Grid:
         tabbed, spaced = (_widths(head(text, mark)) for mark in "\t ")
         is_lined = len(spaced) == 1 and tabbed.keys() != spaced.keys()
         is_whole = len(tabbed) == 1 and max(tabbed) > 1 and tabbed.total() >= spaced.total()
-        separator = " " if is_lined and not is_whole else separator
+        separator = "\t" if is_whole else " " if is_lined else separator
     rows = split(source, text, separator, SAMPLES)
     if separator == " " and (widths := _widths(rows[:HEAD_ROWS])):
         usual = widths.most_common(1)[0][0]

@@ -104,10 +104,10 @@ def _names(top: list[Cell], rows: Rows) -> list[str]:
 
 def _has_row_names(names: list[str], rows: Rows) -> bool:
     """R leaves out their heading. But a row's one cell too many may be a note, or blank."""
-    first, last = rows.column(0), rows.column(len(names))
+    first, last = rows.leading, rows.column(len(names))
     if np.any(rows.widths != len(names) + 1) or len(first.values) < len(rows):
         return False
-    if headings.is_year(names[0]) and all(map(year_in, first.values)):
+    if headings.is_year(next(filter(None, names), "")) and all(map(year_in, first.values)):
         return False
     return first.counts_rows or not any(x == "" or str(x)[0] == "#" for x in last.values)
 

@@ -17,9 +17,9 @@ from mse.io.tables import find_separator, head, split
 def yearly_grid(source: str, name: str, text: str) -> Grid:
     if grid := read_aspic(source, name, text):
         return grid
-    separator = find_separator(text, lambda rows: find_header(rows) or find_years(rows) is not None)
+    separator = find_separator(text, _has_years)
     # Only the headings show whether white space was meant as tabs.
-    if separator == " " and find_header(head(text, "\t")):
+    if separator == " " and _has_years(head(text, "\t")):
         separator = "\t"
     rows: Sequence[Row] = split(source, text, separator, YEARLY)
     header = find_header(rows)
@@ -28,6 +28,10 @@ def yearly_grid(source: str, name: str, text: str) -> Grid:
     elif separator == "\t" and header:
         rows = _tabbed(source, text, list(rows))
     return Grid(source, name, rows, separator)
+
+
+def _has_years(rows: list[Row]) -> bool:
+    return bool(find_header(rows)) or find_years(rows) is not None
 
 
 def _split(source: str, text: str) -> list[Row]:

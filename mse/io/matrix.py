@@ -35,9 +35,9 @@ def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[
     top, *rows = head(sample, separator) or [Row(0, [])]
     names = [cells.from_text(str(cell)) for cell in top.cells]
     if rows and all(len(row.cells) == len(names) + 1 for row in rows):
-        if all(row.cells[-1] == "" for row in rows):
+        if names[-1] and all(row.cells[-1] == "" for row in rows):
             names.append("")  # each row ends in a separator
-        elif Rows.of(rows).column(0).counts_rows:
+        elif Rows.of(rows).leading.counts_rows:
             names.insert(0, "")  # R gives its rows' numbers no name
     if not rows or not any(map(cells.readings, rows[0].cells)):
         raise InputError(

@@ -108,6 +108,11 @@ class Rows(Sequence[Row]):
         blank = at >= len(self.columns)
         return Column(np.zeros(len(self), np.int64), [""]) if blank else self.columns[at]
 
+    @property
+    def leading(self) -> Column:
+        """The first column that is not blank."""
+        return next((x for x in self.columns if x.values != [""]), self.column(0))
+
     def first_where(self, test: Callable[[Cell], object], order: Iterable[int] = ()) -> Ints:
         """Each row's first column whose cell passes, or -1."""
         found, left = np.full(len(self), -1), np.arange(len(self))

@@ -148,6 +148,8 @@ def test_a_spreadsheets_error_is_no_comment(tmp_path, fault):
 def test_a_cell_too_many_is_not_taken_for_a_rows_name(tmp_path):
     (path := tmp_path / "draws.csv").write_text("K,r\n1,0.5,\n2,0.25,\n")
     assert mse.Imported(path).draws.columns["K"].tolist() == [1, 2]
+    path.write_text("K,r,,\n1,60,0.5,,\n2,70,0.25,,\n")
+    assert mse.Imported(path).draws.columns["K"].tolist() == [60, 70]
     path.write_text("K,r\n6000,0,5\n7000,0,25\n")
     with pytest.raises(mse.InputError, match="2 names, but row 1 under them has 3"):
         mse.Imported(path)
