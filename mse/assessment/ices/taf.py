@@ -18,6 +18,7 @@ from mse.assessment.ices.text import (
 from mse.data.fishery import Series
 from mse.errors import InputError
 from mse.io import cells
+from mse.io.numbers import to_numbers
 
 _NAMES = {
     "numbers": "natage stockn n",
@@ -113,7 +114,7 @@ def _times(file: Path, encoding: str | None) -> dict[str, float]:
     """The middle of each survey. With one survey, the file has no separator to go by."""
     name, *rows = [x.strip(' "') for x in lines_of(file, None, encoding) if x.strip()] or [""]
     if rows and all(re.fullmatch(r"[01]?[.,]?\d+", x) for x in rows):
-        return {_bare(name): float(np.mean([float(x.replace(",", ".")) for x in rows]))}
+        return {_bare(name): float(to_numbers(rows, lambda _: str(file), " ").mean())}
     sheet = Sheet(file, lambda _: True, "the surveys' names", encoding)
     return {_bare(x): float(sheet.numbers(x).mean()) for x in sheet.names if x}
 

@@ -74,7 +74,7 @@ class Sheet:
         filled = sum(column.map(lambda x: x != "", int) for column in rows.columns)
         is_year = rows.column(0).map(lambda x: bool(re.fullmatch(r"\d{4}", str(x))))
         filled += is_year & (rows.widths >= len(names))  # a year that was left blank
-        is_note = rows.column(0).map(lambda x: str(x).startswith("#"))
+        is_note = rows.column(0).map(lambda x: cells.is_comment(str(x)))
         is_heading = np.ones(len(rows), bool)
         for at, name in enumerate(top.cells):
             is_heading &= rows.column(at).map(name.__eq__)
