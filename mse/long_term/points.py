@@ -86,15 +86,9 @@ class ReferencePoints:
 
 def checked_folder(path: Path, paired: bool) -> outputs.Folder:
     """For `save`. `paired` is whether there are spawners and recruits to plot."""
-    folder, curves_mark = outputs.Folder(path), outputs.holds(b"F,catch_p05,", b",risk,yield,fit")
-
-    def is_plot(file: Path) -> bool:
-        """One that the record lacks: matplotlib's, at 200 dots an inch, and beside our curves."""
-        drawn = outputs.holds(b"Software\0Matplotlib", b"pHYs\0\0\x1e\xc2")(file)
-        return drawn and folder.is_ours(long_term_plots.CURVES, curves_mark)
-
+    folder, is_plot = outputs.Folder(path), outputs.holds(b"Software\0Matplotlib")
     marks = {long_term_plots.POINTS: outputs.starts("point,value,mc_error")}
-    marks |= {long_term_plots.CURVES: curves_mark, "reference_points.png": is_plot}
+    marks |= {long_term_plots.CURVES: outputs.CURVES_MARK, "reference_points.png": is_plot}
     folder.check(marks | ({_PAIRS: is_plot} if paired else {}))
     return folder
 

@@ -9,10 +9,6 @@ from mse.report import svg, text
 from mse.report.fit_figures import FIT_FIGURES
 
 PAGE, FIGURES = "report.html", "figures"
-PAGE_MARK = outputs.holds(
-    b"default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:",
-    b'<link rel="icon" href="data:,">',
-)
 
 
 def is_figure(path: Path) -> bool:
@@ -42,4 +38,4 @@ def marks(
     found: dict[str, outputs.Mark] = {f"{FIGURES}/{name}": is_figure for name in names}
     if not (out / FIGURES).is_dir():
         found[FIGURES] = lambda _: False
-    return {PAGE: PAGE_MARK} | found
+    return {PAGE: outputs.PAGE_MARK} | found

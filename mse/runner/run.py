@@ -254,10 +254,7 @@ def publish(results: Results, out: Path, progress: Progress) -> None:
     """If this is cut short, no report of earlier results is left beside the new ones."""
     progress.note(f"Writing the tables and the report to {out}")
     with contextlib.suppress(OSError):
-        if (out / folder.REPORT).exists():
-            from mse.report.files import PAGE_MARK
-
-            outputs.Folder(out).remove(folder.REPORT, PAGE_MARK)
+        outputs.Folder(out).remove(folder.REPORT, outputs.PAGE_MARK)
     results.write(out)
 
 

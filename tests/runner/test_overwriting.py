@@ -92,6 +92,45 @@ def test_a_run_replaces_its_own_files_with_or_without_their_record(finished, tmp
     small.run(study(seed=5, baseline=None), out).close()
     assert table.read_bytes().replace(b"\r\n", b"\n") != before
     assert not (out / "differences.csv").exists()
+    assert (out / "earlier").exists() != recorded
+
+
+def test_without_the_record_what_may_be_edited_is_kept(finished, tmp_path):
+    out, results = shutil.copytree(finished, tmp_path / "out"), mse.open_results(finished)
+    names = ["performance.csv", "differences.csv", "report.html", "figures/tradeoff.svg"]
+    (out / "earlier").write_bytes(THEIRS)
+    (out / ".written").write_bytes(THEIRS)
+    edits = {}
+    for place in ("earlier-2", "earlier-3"):
+        results.write(out)
+        (out / outputs.RECORD).unlink()
+        for name in names:
+            edits[f"{place}/{name}"] = (out / name).read_bytes() + place.encode()
+            (out / name).write_bytes(edits[f"{place}/{name}"])
+        with pytest.warns(mse.ResultWarning) as said:
+            small.run(study(baseline=None), out).close()
+        assert sum(f"{out / place}. They are kept as they" in str(x.message) for x in said) == 1
+    assert contents(out).items() >= (edits | {"earlier": THEIRS, ".written": THEIRS}).items()
+    assert not list(out.glob("earlier*/assessment.csv"))  # it came out the same
+    assert not (out / "differences.csv").exists()
+
+
+def test_a_table_with_our_heading_is_the_users_in_a_folder_without_results(finished, tmp_path):
+    shutil.copy(finished / "performance.csv", tmp_path)
+    with pytest.raises(mse.InputError, match=r"performance\.csv would be"):
+        small.run(study(), tmp_path)
+    assert contents(tmp_path) == {"performance.csv": (finished / "performance.csv").read_bytes()}
+
+
+def test_the_remedy_for_results_copied_over_others_works(finished, tmp_path):
+    small.run(study(seed=5), tmp_path).close()
+    shutil.copytree(finished, tmp_path, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
+    with mse.open_results(tmp_path) as results:
+        with pytest.raises(mse.InputError) as refusal:
+            results.write(tmp_path)
+        Path(re.search("delete (.*): their", str(refusal.value))[1]).unlink()
+        results.write(tmp_path)
+    assert contents(tmp_path)["pooled.csv"] == contents(finished)["pooled.csv"]
 
 
 @pytest.mark.parametrize("name", ["assessment.csv", "report.html", "figures/tradeoff.svg"])
@@ -157,7 +196,10 @@ def test_reference_points_replace_only_their_own(tmp_path):
     points.save(ours := tmp_path / "ours")
     (ours / outputs.RECORD).unlink()
     names = list(contents(ours))
+    Figure().savefig(ours / "reference_points.png", dpi=200)
+    own = (ours / "reference_points.png").read_bytes()
     points.save(ours)
+    assert contents(ours / "earlier") == {"reference_points.png": own}
     assert len(names) == 4
     for name in names:
         (out := tmp_path / name).mkdir()

@@ -86,7 +86,7 @@ def check_results(out: Path) -> None:
 def _is_results(file: Path) -> bool:
     """A damaged one is known by the checkpoints beside it."""
     with netcdf.peek(file) as root:
-        damaged = root is None and outputs.holds(b"\x89HDF", within=4)(file)
+        damaged = root is None and outputs.HDF_MARK(file)
     return (file.parent / CHECKPOINTS).is_dir() if damaged else stored.is_results(file)
 
 
