@@ -1,18 +1,21 @@
-"""What may be said of a failure in a file that is sent to other people.
+"""What may be said of a failure, or of a private value, in a file that is sent to other people.
 
 An error's message can hold anything that the user's code reached, such as a password. So files get
 its type and place, and the whole text goes only to the console.
 """
 
+import hashlib
+import json
 import re
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import PureWindowsPath
-from typing import Self
+from typing import Any, Self
 
 from mse.errors import ResultWarning
 
+HASH = re.compile(r"hash [0-9a-f]{16}$")
 _UNKNOWN = "The procedure gave a reason, which is left out because it could hold a private value."
 _OURS = ("mse", "operating_models", "procedures", "contextlib")
 _TRACEBACK = re.compile(r"Traceback \(most recent call last\):\n((?:  .*\n)+)([\w.<>]+)")
@@ -85,3 +88,19 @@ def old_reason(text: str) -> str:
 def old_warning(text: str) -> str:
     """A fit's warning from such results, without the message that it quotes."""
     return _QUOTING.sub(r"\1", text)
+
+
+def hashed(data: bytes) -> str:
+    return f"hash {hashlib.sha256(data).hexdigest()[:16]}"
+
+
+def old_settings(stored: str) -> str:
+    """The JSON of such results' settings, with a hash for the text that a partial was given."""
+
+    def hidden(x: dict[str, Any]) -> dict[str, Any]:
+        given = x.keys() - {"function"} if {"function", "arguments"} <= x.keys() else ()
+        texts = [k for k in given if isinstance(x[k], str) and not HASH.search(x[k])]
+        return x | {k: hashed(json.dumps(x[k]).encode()) for k in texts}
+
+    found = json.loads(stored, object_hook=hidden)
+    return stored if found == json.loads(stored) else json.dumps(found)

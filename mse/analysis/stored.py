@@ -42,9 +42,10 @@ def open_tree(file: Path) -> xr.DataTree:
         )
     if MESSAGES not in tree.attrs and leave_out_messages(tree):
         warnings.warn(
-            f"{file} is from an earlier version, and holds the text of errors, which can include "
-            "passwords. So do its .checkpoints and its old report. Send a new report, and a copy "
-            "made with mse.open_results(...).save(...), or else run the study again.",
+            f"{file} is from an earlier version, and holds the text of errors or of a partial's "
+            "arguments, which can include passwords. So do its .checkpoints and its old report. "
+            "Send a new report, and a copy made with mse.open_results(...).save(...), or else run "
+            "the study again.",
             ResultWarning,
             stacklevel=3,
         )
@@ -63,6 +64,9 @@ def leave_out_messages(tree: xr.DataTree) -> bool:
         texts = json.loads(fit.attrs.get("warnings", "[]"))
         if (kept := list(map(privacy.old_warning, texts))) != texts:
             fit.attrs["warnings"], found = json.dumps(kept), True
+    for name in tree.attrs.keys() & {"specification", "tuning"}:
+        if (hidden := privacy.old_settings(tree.attrs[name])) != tree.attrs[name]:
+            tree.attrs[name], found = hidden, True
     tree.attrs[MESSAGES] = "left out"
     return found
 

@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from mse import privacy
 from mse.report.subject import Subject
 
 _WIDTH = 100
@@ -44,7 +45,8 @@ def _written(node: Any, depth: int) -> str:
         if not any(isinstance(x, dict) for x in node):
             return f"[{', '.join(parts)}]"
     elif not isinstance(node, dict):
-        return repr(node)
+        # A reader could test guesses against a hash.
+        return repr(privacy.HASH.sub("not shown", node) if isinstance(node, str) else node)
     elif isinstance(node.get("type"), str):
         ends = f"{node['type']}()"
         parts = [f"{key}={_written(x, depth + 1)}" for key, x in node.items() if key != "type"]

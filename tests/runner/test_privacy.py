@@ -1,7 +1,9 @@
 """Results are sent to other people, so they hold the settings and the code, and nothing more."""
 
+import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +17,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.advise.tested import _changed
 from mse.experiment import plan_of
 from mse.runner import parts
 from mse.runner.run import Run
@@ -23,7 +26,7 @@ from procedures import Empirical, IndexSlope, SlopeRule
 from tests.runner import small
 
 STUDY = """
-import dataclasses, functools, os, pathlib
+import dataclasses, functools, numpy, os, pathlib
 from os import environ
 import mse
 from tests.runner import small
@@ -54,6 +57,9 @@ experiment = small.experiment(
     procedures={
         "rule": rule,
         "partial": functools.partial(with_settings, settings=SETTINGS),
+        "text": functools.partial(lambda observed, key, tac: tac, key=TOKEN, tac=51.5),
+        "bytes": functools.partial(lambda key, observed: 50, TOKEN.encode()),
+        "array": functools.partial(lambda observed, key: 50, key=numpy.array([TOKEN])),
         "environment": functools.partial(lambda observed, env: 50, env=os.environ),
         "object": Callable(SETTINGS),
     },
@@ -83,6 +89,9 @@ def test_no_file_has_a_secret_or_a_folder(tmp_path, monkeypatch):
     for path in files:
         for private in (b"hunter2", b"confidential", mse.__path__[0].encode()):
             assert private not in path.read_bytes(), path.name
+    page = (out / "report.html").read_text("utf-8")
+    assert "tac: 51.5" in page
+    assert not re.search("hash [0-9a-f]{16}", page)
 
 
 SECRET = "hunter" + "2"
@@ -246,3 +255,26 @@ def test_older_results_are_reported_and_copied_without_their_messages(tmp_path, 
     first, _, last = mse.open_results(out).dataset["error"].values[0]
     assert first.startswith("ValueError, raised at\n  test_privacy.py, line")
     assert last == returned
+
+
+def logs_in(observed, key):
+    return 50
+
+
+def test_older_results_lose_a_partials_text_and_still_show_a_change(tmp_path):
+    def study(key):
+        return failing({"rule": functools.partial(logs_in, key=key)})
+
+    small.run(study(SECRET), old := tmp_path / "old").close()
+    with h5py.File(old / "results.nc", "a") as file:
+        settings = json.loads(file.attrs["specification"])
+        settings["procedures"]["rule"]["key"] = SECRET
+        file.attrs["specification"] = json.dumps(settings)
+        del file.attrs["messages"]
+    with pytest.warns(mse.ResultWarning, match="partial's arguments"):
+        results = mse.open_results(old)
+    results.save(new := tmp_path / "new")
+    results.write(new)
+    assert not holders(new)
+    for key in (SECRET, "another"):
+        assert bool(_changed(plan_of(study(key)), "rule", results)) == (key != SECRET)

@@ -6,7 +6,6 @@ of any other value that the code reaches.
 
 import dataclasses
 import functools
-import hashlib
 import inspect
 import json
 import math
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse import privacy
 from mse.data.fishery import Data
 from mse.runner.identity import origins
 from mse.spec import Spec
@@ -73,7 +73,8 @@ def _same(old: Any, new: Any) -> bool:
         )
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_same, old, new))
-    return bool(old == new)
+    # Older results have their text hashed as they open, and a partial's objects in full.
+    return bool(old == new or old == _hashed(new) or new == _hashed(old))
 
 
 class _Writer:
@@ -109,7 +110,7 @@ class _Writer:
             return [self.plain(value) for value in members] if len(x) <= _LONGEST else "..."
         if isinstance(x, functools.partial):
             given = {"arguments": x.args, **x.keywords}
-            return {"function": self.plain(x.func), **{k: self._given(v) for k, v in given.items()}}
+            return {"function": self.plain(x.func)} | {k: self._bound(v) for k, v in given.items()}
         if isinstance(x, types.MethodType):
             return self.plain({"method": x.__name__, "of": x.__self__})
         if isinstance(x, types.FunctionType):
@@ -140,7 +141,7 @@ class _Writer:
     def _setting(self, holder: Any, field: dataclasses.Field[Any], value: Any) -> Any:
         return self.plain(value)
 
-    def _given(self, value: Any) -> Any:
+    def _bound(self, value: Any) -> Any:
         return self.plain(value)
 
     def _reached(self, value: Any) -> Any:
@@ -208,6 +209,10 @@ class _Guarded(_Writer):
         """A setting of the user's own class. A collection with text in it may hold anything."""
         return self._reached(value) if _collects_text(value) else self.plain(value)
 
+    def _bound(self, value: Any) -> Any:
+        """An argument of a partial. Numbers describe the procedure, but text may be anything."""
+        return self._reached(value) if _may_hold_text(value) else self.plain(value)
+
     def _reached(self, value: Any) -> Any:
         found = self.plain(value)
         code = isinstance(value, _CODE) or (callable(value) and hasattr(value, "__wrapped__"))
@@ -236,13 +241,20 @@ def _collects_text(value: Any) -> bool:
     return any(isinstance(x, str | bytes) or _collects_text(x) for x in members)
 
 
+def _may_hold_text(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple | set | frozenset):
+        return any(map(_may_hold_text, value.values() if isinstance(value, Mapping) else value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.kind not in "biuf"
+    return not (value is None or isinstance(value, int | float | range | Spec) or callable(value))
+
+
 def _text(found: Any) -> str:
     return json.dumps(found, default=lambda marked: marked.value)
 
 
 def _hashed(found: Any) -> str:
-    data = found if isinstance(found, bytes) else _text(found).encode()
-    return f"hash {hashlib.sha256(data).hexdigest()[:16]}"
+    return privacy.hashed(found if isinstance(found, bytes) else _text(found).encode())
 
 
 def _home(x: Any) -> str:
