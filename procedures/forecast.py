@@ -19,7 +19,8 @@ HIGHEST_F = 3.0
 """A forecast takes no more than this, whatever catch it is asked for."""
 _BIOLOGY = ("M", "fecundity", "F_before_spawning", "M_before_spawning")
 _BASES = ("F_by_weighted", "F_by_biomass", "F_by_numbers")
-_WEIGHTS = ("catch_weight", "landings_weight", "tac_weight")
+_WEIGHTS = ("catch_weight", "landings_weight", "tac_weight", "true_weight")
+"""The last is without any catch multiplier, and comes only with an F of catch over biomass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Forecast:
             spared = self.numbers * x["F_by_weighted"] * np.exp(-x["M"])
             return -np.log(total(spared * np.exp(-fishing)) / total(spared))
         if "F_by_biomass" in x:
-            return self.catch(F, "catch_weight", True) / total(self.numbers * x["F_by_biomass"])
+            return self.catch(F, "true_weight", True) / total(self.numbers * x["F_by_biomass"])
         Z = np.maximum(fishing + x["M"], 1e-300)
         dead = total(self.numbers * fishing * -np.expm1(-Z) / Z)
         return dead / total(self.numbers * x["F_by_numbers"])
@@ -137,26 +138,28 @@ def _bycatch(seen: Mapping[str, Series], recent: int) -> dict[str, Floats]:
     """Mean rates over the recent years, and mean weights of the fish that those killed."""
     if "bycatch_F" not in seen:
         return {}
-    last = {x: seen[f"bycatch_{x}"].last(recent).values.T for x in ("F", "Fbar", *_WEIGHTS)}
+    kinds = [name for name in _WEIGHTS if name in seen]
+    last = {x: seen[f"bycatch_{x}"].last(recent).values.T for x in ("F", "Fbar", *kinds)}
     F = np.maximum(total(last["F"]), 1e-300)
-    weights = {name: total(last[name] * last["F"]) / F for name in _WEIGHTS}
+    weights = {name: total(last[name] * last["F"]) / F for name in kinds}
     rates = {name: total(last[name]) / len(last[name]) for name in ("F", "Fbar")}
     return weights | rates | {"apical": seen["bycatch_apical"].values[:, -1]}
 
 
 def _fishing(seen: Mapping[str, Series], recent: int) -> dict[str, Floats]:
     """From each replicate's latest years with a fishery. It is NaN if there never was one."""
-    sums = {name: np.zeros(seen["F"].values.shape[1::-1]) for name in ("selectivity", *_WEIGHTS)}
+    kinds = [name for name in _WEIGHTS if name in seen]
+    sums = {name: np.zeros(seen["F"].values.shape[1::-1]) for name in ("selectivity", *kinds)}
     count, years = np.zeros(len(seen["F"].values)), sums["selectivity"].copy()
     for year in reversed(range(len(seen["F"]))):
         level, F = (_under_tac(seen, name, year) for name in ("Fbar", "F"))
         used = (level > 0) & (count < recent)
         selectivity = used * F / np.where(used, level, 1.0)
         sums["selectivity"] += selectivity
-        for name in _WEIGHTS:
+        for name in kinds:
             sums[name] += used * seen[name].values[..., year].T
         count, years = count + used, years + (selectivity > 0)
         if (count == recent).all():
             break
-    found = {name: sums[name] / np.maximum(years, 1) for name in _WEIGHTS}
+    found = {name: sums[name] / np.maximum(years, 1) for name in kinds}
     return found | {"selectivity": sums["selectivity"] / np.where(count > 0, count, np.nan)}

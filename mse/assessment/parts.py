@@ -33,6 +33,8 @@ class Fishing:
     """[year, season, group, age]: the share of them that is landed, by number. None is all."""
     landings_weight: Floats | None = None
     """[year, season, group, age]. None is the same as `weight`."""
+    recorded: Floats | None = None
+    """[year]: the weight of its landings as given here, over their true weight. None is 1."""
     area: int = 0
     in_numbers: bool = False
     """Whether its catch was recorded in numbers."""

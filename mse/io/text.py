@@ -1,5 +1,6 @@
 """From a file to its bytes, and from bytes to text."""
 
+import codecs
 import gzip
 import io
 import zlib
@@ -19,6 +20,8 @@ _DETECTED = (
     "cp1252",
     "latin-1",
 )
+_LINE_ENDS = ("\r\r\n", "\r\n", "\r")
+"""The first is what a second conversion for Windows leaves."""
 
 
 def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
@@ -67,6 +70,9 @@ def decode(source: str, content: bytes, encoding: str | None = None) -> str:
             "encoding"
         ]
     )
+    if name and codecs.lookup(name).name.startswith("utf-8"):  # as text, a copy can be 4 times this
+        for end in _LINE_ENDS:
+            content = content.replace(end.encode(), b"\n")
     try:
         text = content.decode(name) if name else "\0"
     except UnicodeError:
@@ -91,7 +97,9 @@ def check_encoding(encoding: str | None) -> None:
 
 
 def _with_newlines(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    for end in _LINE_ENDS:
+        text = text.replace(end, "\n")
+    return text
 
 
 def _open(path: Path) -> io.BufferedIOBase:

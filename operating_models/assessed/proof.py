@@ -45,7 +45,7 @@ def own_points(assessment: Assessment) -> dict[str, float]:
     # Without its F by year, there is no telling that its F_MSY is on the same basis.
     names = ["b_msy", "msy", *["f_msy"] * bool(assessment.reported.F)]
     if not assessment.reported.yields_as_recorded:
-        names = [x for x in names if x != "msy" and (x, assessment.F_basis) != ("f_msy", "biomass")]
+        names.remove("msy")
     return found | {name: float(theirs[name]) for name in names if name in theirs}
 
 

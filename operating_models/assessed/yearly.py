@@ -139,7 +139,10 @@ class Yearly:
             return None if table is None else self.cells(at(table, row)[None])
 
         weight = conditions.weight if self.structure.F_basis == "biomass" else None
+        factors = [conditions.fleets[name].recorded for name in self.fleets]
+        recorded = np.array([[1.0 if x is None else at(x, row)] for x in factors])
         return Life(
+            recorded=None if all(x is None for x in factors) else recorded,
             stock_weight=None if weight is None else self.cells(at(weight, row)),
             M=self._seasonal(at(conditions.M, row)),
             fecundity=self.cells(at(conditions.fecundity, row)),

@@ -38,11 +38,11 @@ def by_age(
         fish = seasons[s].numbers + _TINY
         return pooled(fish * (0.0 if table is None else table)) / pooled(fish)
 
-    def caught(name: str, fleets: Bools) -> Floats:
+    def caught(name: str, fleets: Bools, over: Floats | float = 1.0) -> Floats:
         found = np.zeros(shape)
         for fished in seasons:
             if (table := getattr(fished.season.catching, name)) is not None:
-                found += fished.exposed * total((table * fished.rates[:, None])[fleets])
+                found += fished.exposed * total((table * (fished.rates / over)[:, None])[fleets])
         return pooled(found)
 
     def whole(parts: list[Floats], before: Floats) -> tuple[Floats, Floats]:
@@ -65,8 +65,10 @@ def by_age(
 
     def weights(fleets: Bools, share: Floats | float) -> dict[str, Floats]:
         fish, landings = np.maximum(killed * share, _TINY), caught("landed", fleets)
-        catch = landings + caught("wasted", fleets)
+        catch = landings + (wasted := caught("wasted", fleets))
+        true = landings if life.recorded is None else caught("landed", fleets, life.recorded)
         return {
+            "true_weight": (true + wasted) / fish,
             "catch_weight": catch / fish,
             "landings_weight": landings / fish,
             "tac_weight": (catch if covers == "removals" else landings) / fish,

@@ -231,9 +231,10 @@ class Passage:
         if structure.F_basis == "numbers":
             dead = _sum([x.caught(x.season.catching.dead) for x in self.seasons])
             return total(dead) / stock(first.numbers, counted)
-        assert self.year.life.stock_weight is not None
-        removals = total(total(self.landings + self.discards))
-        return removals / stock(first.numbers, self.year.life.stock_weight)
+        life = self.year.life
+        assert life.stock_weight is not None
+        landings = self.landings if life.recorded is None else self.landings / life.recorded
+        return total(total(landings + self.discards)) / stock(first.numbers, life.stock_weight)
 
 
 def settled(year: Year, season: int, numbers: Floats, recruits: Floats) -> Floats:

@@ -77,6 +77,8 @@ def limited(
     shares = [legal(year, classes, name, season, k) for k, name in enumerate(names)]
     number, weight = np.stack([x[0] for x in shares]), np.stack([x[1] for x in shares])
     wasted = usual.landed * (1 - weight) * dying
+    if year.life.recorded is not None:
+        wasted = wasted / year.life.recorded[:, None]
     return Catching(
         kept=dense(usual.kept * number),
         dead=dense(usual.dead - usual.kept * (1 - number) * (1 - dying)),

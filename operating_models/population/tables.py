@@ -93,6 +93,8 @@ class Life:
     """The same for a fish that is discarded and dies. By default, the landed weight."""
     stock_weight: Floats | None = None
     """Cells: at the start of the year, for an F that is catch over biomass."""
+    recorded: Floats | None = None
+    """Fleets: `landed_weight` over the true weight. Discards, and such an F, go by the true."""
     index_weight: Mapping[str, Floats] = field(default_factory=dict)
     """Cells: what one fish adds to an index. Ones for an index of numbers."""
     f_before: Floats | None = None

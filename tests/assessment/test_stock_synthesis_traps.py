@@ -10,8 +10,9 @@ from scipy.stats import norm
 
 import mse
 from mse.assessment.stock_synthesis import files
+from mse.runner.identity.fingerprint import fingerprint
 from operating_models import Assessed
-from procedures import ConstantCatch
+from procedures import ConstantCatch, ConstantControls, IcesAdviceRule
 from tests.assessment.made_up import AGES, FIRST, LAST, Run
 from tests.shared_cases import CASES, needs_cases
 
@@ -97,6 +98,60 @@ def test_a_multiplier_scales_msy_and_leaves_the_stock_as_it_was(tmp_path):
     assert recorded.biomass == pytest.approx(true.biomass, rel=1e-6)
     assert recorded.msy == pytest.approx(true.msy / 2, rel=1e-6)
     assert recorded.b_msy == pytest.approx(true.b_msy, rel=1e-4)
+
+
+@pytest.mark.parametrize("discards", [False, True])
+def test_an_F_of_catch_over_biomass_is_of_the_true_catch(tmp_path, discards):
+    run = Run(discards=discards, sexes=1)
+    stock = {y: (x["N"][0] * run.weight(y, 0)).sum() for y, x in run.history.items()}
+    F = {year: np.sum(x["dead"]) / stock[year] for year, x in run.history.items()}
+    text = with_multiplier(run, "table", 0.5)
+    text = re.sub(
+        r"(?m)^\d (\d{4}) (TIME|FORE|VIRG) .*",
+        lambda x: f"{x[0]} {stock.get(int(x[1]), stock[FIRST])}",
+        re.sub(r"Area Yr Era.*", r"\g<0> Bio_smry", text),
+    )
+    rows = "".join(f"F_{year} {x} 0\n" for year, x in F.items())
+    basis = "\nF_report_basis: _abs_F;_with_F=Exploit(bio)\nLabel Value StdDev\n"
+    assessment = read(tmp_path, text.replace("\nLabel Value StdDev\n", basis + rows))
+    assert assessment.reported.F.values == pytest.approx(list(F.values())[:-3], rel=1e-6)
+    model = Assessed(assessment)
+    assert not model.proof().doubts
+    assert "F" in [x.what for x in model.proof().checks]
+    rules = {"F": ConstantControls(F=F[LAST + 1])}
+    rules["ICES"] = IcesAdviceRule(F[LAST + 1], Btrigger=2, Blim=1)
+    scenario = mse.Scenario(model, shortcut=mse.Shortcut(sigma=0, at_age=True, lag=0))
+    study = mse.Experiment({"a": scenario}, rules, years=2, replicates=1, method=mse.Mode())
+    results = study.run(workers=1, progress=False)
+    # The rule assumes recent recruits and weights.
+    for name, within in {"F": 1e-4, "ICES": 0.01}.items():
+        first = results.dataset.sel(scenario="a", procedure=name, replicate=0, year=LAST + 1)
+        landed = first["series_value"].sel(series="landings") if discards else first["catch"]
+        unrecorded = landed - first["fleet_catch"].sel(fleet="longline")
+        true = np.sum(run.history[LAST + 1]["dead"])
+        assert float(first["catch"] + unrecorded) == pytest.approx(true, rel=within)
+
+
+# Saved again
+
+
+@needs_cases
+@pytest.mark.parametrize(("old", "new"), [(" ", "\t"), ("\n", "\r\r\n"), ("#C", "#C \U0001f41f")])
+def test_a_report_that_was_saved_again_reads_the_same(tmp_path, monkeypatch, old, new):
+    text = real_report("simple-small").replace("\r", "")
+    clean = fingerprint(read(tmp_path, text))
+    monkeypatch.setattr(files, "_PIECE", 1000)
+    assert old in text
+    assert fingerprint(read(tmp_path, text.replace(old, new))) == clean
+    assert max(files.read(tmp_path / "Report.sso", None)) <= "\uffff"
+
+
+@needs_cases
+def test_a_report_without_growth_parameters_says_so(tmp_path):
+    text = real_report("simple-small").replace("\r", "")
+    found = read(tmp_path, re.sub(r"(\nGrowth_Parameters.*\n.*\n)(.+\n)+", r"\1", text))
+    assert "l_inf" not in found.lengths.life_history
+    assert any("no l_inf" in x for x in found.left_out)
 
 
 # Retrospective runs

@@ -1,5 +1,6 @@
 """A run's files, in any letter case and gzipped or not."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,8 @@ LARGEST = 350_000_000
 MOST_VALUES = 20_000_000
 """In one table, and in years x seasons x morphs x ages x (fleets + areas)."""
 _LONGEST_LINE = 2_000_000
+_PIECE = 20_000_000
+_WIDE = re.compile("[\U00010000-\U0010ffff]")
 
 
 class Folder(NamedTuple):
@@ -20,8 +23,15 @@ class Folder(NamedTuple):
 
     def text(self, *names: str) -> str:
         """Of the first that is there and is not empty."""
-        found = (read_text(x, LARGEST, self.encoding) for k in names if (x := find(self.path, k)))
+        found = (read(x, self.encoding) for k in names if (x := find(self.path, k)))
         return next(filter(None, found), "")
+
+
+def read(path: Path, encoding: str | None) -> str:
+    """With spaces for tabs. An emoji would make a long text four times the size, so it goes."""
+    text = read_text(path, LARGEST, encoding)
+    pieces = (text[i : i + _PIECE].replace("\t", " ") for i in range(0, len(text), _PIECE))
+    return "".join(x if len(text) < _PIECE or x.isascii() else _WIDE.sub("?", x) for x in pieces)
 
 
 def find(folder: Path, name: str) -> Path | None:

@@ -29,7 +29,10 @@ def is_idle(report: Report) -> bool:
 def life_history(layout: Layout, key: LengthKey, mature: Floats) -> tuple[dict[str, float], str]:
     """Of females, with a remark if the growth is not the run's own. `mature` is by length."""
     found, remark, middles = {}, "", (key.edges[1:] + key.edges[:-1]) / 2
-    if growth := layout.report.table("Growth_Parameters", "linf", within=3):
+    growth = layout.report.table("Growth_Parameters", "linf", within=3)
+    if not growth:
+        remark = "It has no rows of Growth_Parameters, so procedures get no l_inf, k or t0."
+    else:
         females = growth.where("sex", "1")
         if not len(females) or "" in growth.words("cvmax"):
             raise damaged(growth.name, "a row is missing or cut short")

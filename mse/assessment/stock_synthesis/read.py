@@ -23,7 +23,7 @@ from mse.assessment.stock_synthesis.report import VERSION, Report, number
 from mse.assessment.stock_synthesis.totals import TOLERANCE, Totals
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
-from mse.io.text import read_text, start
+from mse.io.text import start
 
 LARGEST_GRADIENT = 0.1
 """Accepted assessments mostly end below 0.001, and now and then near 0.01."""
@@ -64,7 +64,7 @@ def read(path: Path, *, encoding: str | None = None, tolerance: float = TOLERANC
     file = files.find(path, "Report.sso") if path.is_dir() else path
     if file is None:
         raise InputError(f"{path} has no Report.sso. Run Stock Synthesis there first.")
-    text = read_text(file, files.LARGEST, encoding)
+    text = files.read(file, encoding)
     try:
         if "TIME_SERIES" not in text and not file.name.lower().startswith("report"):
             raise InputError("Give the run's folder, or its Report.sso.")
@@ -154,7 +154,7 @@ class _Run:
             self.left_out.append("The report has no weights for its F, so F is the highest at age.")
         F = benchmarks.yearly_F(layout) if best_fit and F_ages else None
         if F and F_basis == "biomass":
-            F = self._exploitation(F, np.sum(list(removals.values()), axis=0))
+            F = self._exploitation(F)
         key = self._lengths()
         folder = self.folder.path.absolute()
         return Assessment(
@@ -280,8 +280,9 @@ class _Run:
         }
         return dataclasses.replace(conditions, fleets=fleets)
 
-    def _exploitation(self, F: Series, removals: Floats) -> Series:
+    def _exploitation(self, F: Series) -> Series:
         """Some versions divide the catch by the stock at the weights of the year before."""
+        removals = sum(self.layout.catches(x, "dead(b)").sum(axis=1) for x in self.fleets.values())
         rates = removals / self.layout.series("bio_smry")[:, 0].sum(axis=1)
         own = Series(F.years, rates[F.years - self.layout.first])
         if np.allclose(own.values, F.values, rtol=0.01, atol=1e-6):

@@ -1,7 +1,7 @@
 """Catch multipliers: a fleet's recorded landings are its true ones times its multiplier.
 
 A TAC is counted as it is recorded. So the multiplier goes into the weight of each fish that is
-landed, and the numbers that die stay the true ones.
+landed, and the numbers that die stay the true ones. So does F, even where it is catch over biomass.
 """
 
 import dataclasses
@@ -44,6 +44,7 @@ def as_recorded(fishing: Fishing, multipliers: Floats | None) -> Fishing:
         return fishing
     factor = np.ones((len(multipliers) + 1, 1, 1, 1))
     factor[:BENCHMARK, 0, 0, 0] = multipliers
+    fishing = dataclasses.replace(fishing, recorded=factor.ravel())
     if fishing.landed is None or fishing.landings_weight is None:
         return dataclasses.replace(fishing, weight=fishing.weight * factor)
     return dataclasses.replace(

@@ -125,10 +125,11 @@ class AtAge(Source):
     @functools.cached_property
     def _names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Of the tables by age, and of the totals."""
-        tables = (*BY_AGE, *filter(None, [self.basis]))
+        true = ("true_weight",) * (self.basis == "F_by_biomass")
+        tables = (*BY_AGE, *filter(None, [self.basis]), *true)
         if not self.bycatch:
             return tables, TOTALS
-        tables += tuple(f"bycatch_{x}" for x in ("F", *_WEIGHTS))
+        tables += tuple(f"bycatch_{x}" for x in ("F", *_WEIGHTS, *true))
         return tables, (*TOTALS, "bycatch_Fbar", "bycatch_apical")
 
     @property
