@@ -84,7 +84,8 @@ class Assessment:
     limits: Mapping[str, float] = field(default_factory=dict)
     """Such as Blim, if the source holds them."""
     proxy: str | None = None
-    """What it declares to stand for MSY, such as "spr40"."""
+    """What stands for MSY, such as "spr40"."""
+    proxy_reason: str = "the assessment declares"
     reported: Reported = field(default_factory=Reported)
     left_out: tuple[str, ...] = ()
     """What the source has and the import does not follow, a sentence each."""

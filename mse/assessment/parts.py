@@ -127,6 +127,8 @@ class StockRecruit:
     For the hockey stick, the depletion at its break."""
     shape: float = 1.0
     """The curve's power. For the hockey stick, recruitment with no spawners, over R0."""
+    raised: float = 1.0
+    """The factor by which the source's curve was raised to give the mean."""
     sigma: float = 0.0
     autocorrelation: float | None = None
     """None if the assessment did not set one."""

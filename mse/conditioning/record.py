@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mse.arrays import Floats
+from mse.conditioning.summary import yield_levels
 from mse.errors import InputError
 from mse.inference.problem import Method, SamplingMethod
 from mse.priors import Drawn, Prior
@@ -164,8 +165,4 @@ def _yield_curve(model: OperatingModel, found: Values, grid: Floats) -> Floats:
     multiples = np.concatenate([np.linspace(0, 1, 16) ** 1.5, np.geomspace(1.1, 12, 24)])
     levels = np.minimum(multiples[::-1, None] * p["harvest_rate_msy"], model.max_harvest_rate)
     biomass, catch = np.array([model.steady(p, x)[:2] for x in levels]).transpose(1, 2, 0)
-    curves = [
-        np.interp(grid, np.append(0, x / K), np.append(0, y))
-        for x, y, K in zip(biomass, catch, p["K"], strict=True)
-    ]
-    return _levels(np.array(curves).T)
+    return yield_levels(grid, biomass / p["K"][:, None], catch)

@@ -180,9 +180,14 @@ def yield_curve(history: History, draws: Draws) -> xr.Dataset:
     points = [model.equilibrium(p, np.minimum(x * best, model.max_harvest_rate)) for x in multiples]
     biomass, catch = np.array(points)[::-1].transpose(1, 2, 0)
     grid = np.linspace(0, 1, 51)
-    curves = [
-        np.interp(grid, np.append(0, x / K), np.append(0, y))
-        for x, y, K in zip(biomass, catch, p["K"], strict=True)
-    ]
-    variables = {"yield_catch": (("level", "yield_depletion"), levels(np.array(curves).T))}
-    return xr.Dataset(variables, {"yield_depletion": grid})
+    curves = ("level", "yield_depletion"), yield_levels(grid, biomass / p["K"][:, None], catch)
+    return xr.Dataset({"yield_catch": curves}, {"yield_depletion": grid})
+
+
+def yield_levels(grid: Floats, depletion: Floats, catch: Floats) -> Floats:
+    """From draws by equilibria, the hardest fishing first. It is NaN past where that leads."""
+    curves = []
+    for x, y in zip(depletion, catch, strict=True):
+        collapsed = y[0] <= 0.05 * y.max()
+        curves.append(np.interp(grid, x, y, left=0 if collapsed else np.nan))
+    return levels(np.array(curves).T)

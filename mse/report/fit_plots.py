@@ -105,7 +105,8 @@ def history(fit: xr.Dataset) -> Figure:
     for total, colour in zip(stacked[::-1], colours[::-1], strict=True):
         catch.stairs(total, edges, fill=True, color=colour if len(fleets) > 1 else style.PALE)
     catch.set_ylim(0, canvas.top(stacked, canvas.rules(catch, rules["catch"])))
-    kind = "Median simulated" if fit["catch"].attrs.get("simulated") else "Recorded"
+    kind = "Assessment's" if "proof" in fit.attrs else "Recorded"  # which is often a fitted one
+    kind = "Median simulated" if fit["catch"].attrs.get("simulated") else kind
     canvas.label(catch, x="Year", y=with_unit(f"{kind} catch", unit))
     for ax in (stock, rate, catch):
         style.years(ax, years)

@@ -55,12 +55,17 @@ def has_top(model: OperatingModel, p: Values, least: float = 0) -> bool:
     return not np.any(brink | (hardest.catch > 0.99 * top.catch))
 
 
+def proxy_level(model: OperatingModel, p: Values, target: Target) -> Floats:
+    """NaN where it is out of reach, and 0 where the stock cannot bear it."""
+    level = _meeting(model, p, *target)
+    return level * (model.steady(p, np.nan_to_num(level)).biomass > 0.01 * p["K"])
+
+
 def msy_level(model: OperatingModel, p: Values) -> Floats:
     """A draw that cannot reach the proxy, or cannot bear it, has the top of its own yield."""
     if (target := model.msy_proxy) is None:
         return top_level(model, p)
-    level = _meeting(model, p, *target)
-    borne = (level > 0) & (model.steady(p, np.nan_to_num(level)).biomass > 0.01 * p["K"])
+    borne = (level := proxy_level(model, p, target)) > 0
     if model.references.f_msy is not None and not borne.any():
         raise _out_of_reach(model)
     return level if borne.all() else np.where(borne, level, top_level(model, p))
@@ -75,7 +80,8 @@ def target_F(model: OperatingModel, p: Values, target: Target) -> Floats:
 def _out_of_reach(model: OperatingModel) -> InputError:
     return InputError(
         f"References f_msy={model.references.f_msy!r} is out of reach: no harvest rate up to "
-        f"{model.max_harvest_rate:g} gives it and leaves a stock. Choose another."
+        f"{model.max_harvest_rate:g} gives it and leaves a stock. Choose another, or raise "
+        "max_harvest_rate."
     )
 
 

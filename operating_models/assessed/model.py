@@ -19,7 +19,7 @@ from mse.long_term.study import found_F, study_points
 from mse.simulation.forcing import Forcing
 from mse.simulation.given import SOURCE_DRAW, Fitted, Given, Proof, Record
 from mse.simulation.parts import Values
-from mse.simulation.reference import has_top, target_F
+from mse.simulation.reference import has_top, proxy_level, target_F, top_level
 from mse.simulation.stock import LEVEL
 from mse.simulation.targets import RUN_K, Target, in_words, proxy
 from operating_models.assessed import proof
@@ -27,11 +27,12 @@ from operating_models.assessed.past import index_value
 from operating_models.assessed.production import AssessedProduction
 from operating_models.assessed.recruitment import AUTOCORRELATION, SIGMA
 from operating_models.assessed.sample import Sample
+from operating_models.assessed.settings import LEAST, USUAL_SPR
 from operating_models.assessed.stock import DECADE, RECENT, VIRGIN, AssessedStock
 from operating_models.biology import FromYears
 
-_LEAST = 0.1
-"""No target leaves less of the stock. A search that found no top can stop anywhere."""
+_OWN_TOP = "own_top"
+"""Among values: the top of their yield is wanted, whatever their curve."""
 
 
 @dataclass(frozen=True)
@@ -245,14 +246,52 @@ class Assessed(AssessedStock, Given):
             return ("F", float(each[0])), in_words(target)
         if self.references.f_msy is not None:
             return target, in_words(target)
-        own = self.assessment.reported.references.get("spr_msy", 0)
-        if self.assessment.proxy:
-            target, why = proxy(self.assessment.proxy), ", as the assessment declares"
-        elif not has_top(self, self.prepare(self._parameters(False)), _LEAST * (own >= _LEAST)):
-            target, why = ("spr", 0.4), ", as the yield has no real top"
-            if _LEAST <= own < 1:
-                target, why = ("spr", own), f"{why} and the assessment puts MSY there"
+        p, own = self.prepare(self._parameters(False)), self._own_spr
+        if target := proxy(self.assessment.proxy):
+            why = f", as {self.assessment.proxy_reason}"
+        elif has_top(self, self._unraised(p), LEAST if own else 0):
+            return None, self._top_in_words
+        else:
+            target, why = ("spr", own or USUAL_SPR), ", as the yield has no real top"
+            why += " and the assessment puts MSY there" if own else ""
+        level = proxy_level(self, p, target)[0]
+        if np.isnan(level) and self.max_harvest_rate < self._usual_cap:
+            raise InputError(
+                f"F_MSY is {in_words(target)}{why}. No harvest rate up to max_harvest_rate="
+                f"{self.max_harvest_rate:g} gives it. Raise that or leave it out, or give "
+                "references=mse.References(f_msy=...)."
+            )
+        if not level > 0:
+            return target, f"{self._top_in_words}, as the stock cannot reach or bear its proxy"
         return target, in_words(target) + why
+
+    @property
+    def _raised(self) -> float:
+        """The factor by which the import, and not the user, has raised the assessment's curve."""
+        if not self.own_curve:
+            return 1.0
+        factor = 1.0 if self.recruitment_level else self.own_curve.spread[2]
+        return max(factor * self.own_curve.given.raised, 1.0)
+
+    def _unraised(self, p: Values) -> Values:
+        if self._raised == 1:
+            return p
+        p = {**p, LEVEL: p.get(LEVEL, np.ones(1)) / self._raised, _OWN_TOP: p["K"]}
+        return self.prepare({**p, "K": self._closed(p)})
+
+    @property
+    def _top_in_words(self) -> str:
+        own = f" before recruitment is raised by {self._raised:.2f}"
+        return in_words(None) + own * (self._raised != 1)
+
+    def harvest_rate_msy(self, p: Values) -> Floats | None:
+        """Raising a curve also makes it steeper, which must not raise the run's F_MSY."""
+        if self._raised == 1 or _OWN_TOP in p or self.references.f_msy is not None:
+            return None
+        level = top_level(self, own := self._unraised(p))
+        if (lives := own["K"] > 0).all():
+            return level
+        return np.where(lives, level, top_level(self, {**p, _OWN_TOP: p["K"]}))
 
     def unfished(self, p: Values) -> None:
         """K is that already."""

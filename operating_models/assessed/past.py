@@ -87,10 +87,34 @@ class Past:
         if year in self.sample.numbers:
             numbers, life = self.sample.numbers[year], yearly.life(*yearly.conditions(year))
             return numbers, total(numbers[::ages]) / life.settlement.sum()
-        numbers, recruits = yearly.stock(year)
         if year not in self._sizes:
+            numbers, recruits = yearly.stock(year)
             return numbers * self._ones, recruits * self._ones
-        size = self._sizes[year]
+        return self._scaled(
+            year, self._last_size if year == self.managed - 1 else self._sizes[year]
+        )
+
+    @cached_property
+    def _last_size(self) -> Floats:
+        """A smaller stock loses more to the same catch before it spawns, so it starts less small.
+
+        The future starts from these numbers. Earlier years' are left without this, for speed.
+        """
+        year = self.managed - 1
+        wanted = size = self._sizes[year]
+        if self.year(year).spawns_at_once or year in self.sample.F:
+            return size
+        best, before, missed = self.best.passage(year).spawning, 0 * size, -wanted
+        for _ in range(6):  # secant steps, from the best fit
+            gap = np.log(self._passed(year, *self._scaled(year, size)).spawning / best) - wanted
+            slope = np.divide(gap - missed, size - before, 1 + 0 * gap, where=size != before)
+            size, before, missed = size - gap / np.maximum(slope, 1), size, gap
+        return size
+
+    def _scaled(self, year: int, size: Floats) -> tuple[Floats, Floats]:
+        """To that log of spawning output over the tables', under the best fit's mortality."""
+        yearly, ages = self.yearly, len(self.yearly.structure.ages)
+        numbers, recruits = yearly.stock(year)
         logs = np.array([self._cohorts[year - age] for age in range(ages)])
         if yearly.structure.plus_group:  # which is many cohorts
             logs[-1] = size
@@ -143,15 +167,15 @@ class Past:
 
     def passage(self, year: int) -> Passage:
         if self._latest is None or self._latest[0] != year:
-            tables, (numbers, recruits) = self.year(year), self.numbers(year)
-            numbers = started(tables, numbers, recruits)
-            if year in self._sizes and year not in self.sample.F:
-                catch = list(self.best.fished[year][0] * self._ones)
-                found = Passage(tables, numbers, recruits, catch, None, _MOST)
-            else:
-                found = Passage(tables, numbers, recruits, None, list(self.rates(year)))
-            self._latest = year, found
+            self._latest = year, self._passed(year, *self.numbers(year))
         return self._latest[1]
+
+    def _passed(self, year: int, numbers: Floats, recruits: Floats) -> Passage:
+        numbers = started(tables := self.year(year), numbers, recruits)
+        if year in self._sizes and year not in self.sample.F:
+            catch = list(self.best.fished[year][0] * self._ones)
+            return Passage(tables, numbers, recruits, catch, None, _MOST)
+        return Passage(tables, numbers, recruits, None, list(self.rates(year)))
 
     def _fished(self, year: int) -> tuple[Floats, Floats]:
         """The removals by season and fleet, and the harvest rate."""

@@ -21,7 +21,8 @@ from mse.simulation.monitoring import Monitoring
 from mse.simulation.observing.ages import AgeSource
 from mse.simulation.observing.lengths import LengthSample
 from mse.simulation.observing.source import Source
-from mse.simulation.targets import References
+from mse.simulation.targets import References, proxy
+from operating_models.assessed.cap import USUAL_CAP, UsualCap, usual_cap
 from operating_models.assessed.fitted import FittedRecruitment
 from operating_models.assessed.future import Future
 from operating_models.assessed.indices import Continued, best_fit, mixing
@@ -32,8 +33,12 @@ from operating_models.assessed.yearly import Yearly
 from operating_models.biology import FromYears
 from operating_models.population import Population
 from operating_models.population.tables import Covers, Structure
+from operating_models.population.year import Year
 
 NOT_REFITTED = "An assessment is not fitted again, so it cannot take other data."
+LEAST = 0.1
+"""No target leaves less of the stock. A search that found no top can stop anywhere."""
+USUAL_SPR = 0.4
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,7 @@ class AssessedSettings(Population):
     allow_shortfall: bool = field(init=False, repr=False, compare=False)
     assessment: Assessment
     _: KW_ONLY
+    max_harvest_rate: float = USUAL_CAP
     recruitment: FittedRecruitment | None = None
     recruitment_level: FromYears | float | None = None
     future_biology: FromYears | None = None
@@ -97,6 +103,20 @@ class AssessedSettings(Population):
                 "leave depletion and dynamic_b0 out of the references."
             )
         self.future.life, self.future.gear, self.sources  # noqa: B018 - to refuse at once
+        if isinstance(self.max_harvest_rate, UsualCap):
+            object.__setattr__(self, "max_harvest_rate", self._usual_cap)
+
+    @property
+    def _own_spr(self) -> float | None:
+        """At the assessment's own MSY."""
+        own = self.assessment.reported.references.get("spr_msy", 0)
+        return own if LEAST <= own < 1 else None
+
+    @cached_property
+    def _usual_cap(self) -> float:
+        kind, level = proxy(self.assessment.proxy) or ("", 0)
+        spr = level if kind == "spr" else self._own_spr or USUAL_SPR
+        return usual_cap(Year(self.structure, *self.future.lasting), self.fishery, spr)
 
     def _check(self) -> None:
         assessment, optional = self.assessment, type(None)

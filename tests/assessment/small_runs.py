@@ -123,6 +123,7 @@ def asap(x, *, weighting=1, months=(4, -1), directed=None):
         "q.random.walk": indices(q, "q."),
         "F.report": (x.F[:, 2:5] * weights).sum(1) / weights.sum(1),
         "SSB": x.SSB,
+        "like": {"lk.total": 4560.454},
         "Fref": {"F40": F40},
         "SR.parms": {"SR.R0": x.R0, "SR.steepness": x.steepness, "SR.SPR0": x.phi},
         "index.sel": np.array([x.survey, x.selectivity[-1][0]]),

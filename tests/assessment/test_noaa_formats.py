@@ -5,11 +5,13 @@ import gzip
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq, minimize_scalar
 
 import mse
 from mse.cli import main as command
 from mse.io.r_files.serialise import r, write_rds
 from operating_models import Assessed, FittedRecruitment
+from operating_models.assessed.past import Past
 from procedures import ConstantCatch
 from tests.assessment import small_runs as small
 from tests.assessment.small_runs import AGES, COUNT, YEARS
@@ -226,6 +228,62 @@ def test_a_run_that_does_not_add_up_or_lacks_a_table_is_refused(read, program, p
         read(run)
 
 
+def equilibrium(x, multiple, factor):
+    """Catch and spawning output, at a multiple of the last year's F and a factor on the curve."""
+    F = multiple * x.F[-1]
+    Z = x.M[-1] + F
+    each = small.per_recruit(Z, x.fecundity[-1], x.timing)
+    caught = small.per_recruit(Z, F / Z * -np.expm1(-Z) * x.landed_weight[0][-1], 0)
+    recruits = brentq(lambda R: factor * x.curve(R * each) / R - 1, 1e-6, 1e6)
+    return recruits * caught, recruits * each
+
+
+@pytest.mark.parametrize("program", ["asap", "wham", "bam", "bam with too large a sigma"])
+def test_raising_a_curve_leaves_f_msy_where_it_was(read, program):
+    x = small.simulated(2, fleets=1, discards=False, steepness=0.4, steady=True)
+    run, logs = getattr(small, program[:4].strip())(x), x.deviations[1:]
+    if program == "wham":
+        run["input"]["data"] |= {"recruit_model": 3, "bias_correct_pe": 0, "avg_years_ind": 19}
+    elif program != "asap":
+        run["parms"] |= {"BH.biascorr": 1.0 if program == "bam" else 1.0001}
+        run["parms"] |= {"R.sigma.par": 0.4 if program == "bam" else 0.1}
+        run["parms"] |= {"Fmsy": 0.2, "SSBmsy": 1000.0, "Rmsy": 1000.0}
+    found, factor = read(run), np.exp(logs.mean() + logs.var() / 2)
+    level = x.F[-1, 2:5].mean() if program == "asap" else x.F[-1].max()
+    own, raised = (
+        minimize_scalar(lambda k, by=by: -equilibrium(x, k, by)[0], bounds=(0.01, 0.3 / level)).x
+        for by in (1, factor)
+    )
+    assert raised > 1.03 * own
+    ours = points(found)
+    assert [ours["f_msy"], ours["msy"], ours["b_msy"]] == pytest.approx(
+        [own * level, *equilibrium(x, own, factor)], rel=1e-3
+    )
+    assert all(y.passed for y in condition(Assessed(found), mse.Mode()).future[:3])
+    top = points(found, references=mse.References(f_msy="maximum"))
+    assert top["f_msy"] == pytest.approx(raised * level, rel=1e-3)
+
+
+def test_asap_is_not_said_to_declare_a_proxy(read):
+    basis = Assessed(read(small.asap(small.simulated(1, steepness=1)))).msy_basis
+    assert basis.endswith("as its recruitment does not fall with the stock")
+
+
+@pytest.mark.parametrize(("gradient", "warned"), [("6.9e-005", False), ("-50.0", True)])
+def test_a_run_that_did_not_converge_gets_a_warning(read, tmp_path, gradient, warned):
+    x = small.simulated(0, steady=True)
+    like = r(np.array([1, float(gradient)]), names=["lk", "gradient.max"])
+    write_rds(tmp_path / "bam.rds", r(small.bam(x) | {"like": like}))
+    found = [mse.read_assessment(tmp_path / "bam.rds")]
+    for objective in (4560.45, 4570.45):  # the second is another run's
+        (tmp_path / "run.PAR").write_text(
+            f"# Number of parameters = 139  Objective function value = {objective}  "
+            f"Maximum gradient component = {gradient}\n# sel_params[1]:\n0.06\n"
+        )
+        found.append(read(small.asap(x)))
+    assert ["gradient is -50" in str(y.warnings) for y in found] == [warned, warned, False]
+
+
 def listing(x, correlated, scale=1.0):
     """A .std or a .cor: the CVs are 0.2 and 0.5, and all correlations are 0.9."""
     rows = [("SSB", y * scale, 0.2 * y) for y in x.SSB] + [
@@ -258,6 +316,24 @@ def test_asaps_errors_are_passed_over_if_cut_short_or_of_another_run(read, tmp_p
         found = read(small.asap(x))
         assert found.covariance is None
         assert f"run{suffix} is incomplete or from another run" in found.warnings[0]
+
+
+def test_replicates_spawn_what_was_drawn_though_fishing_comes_first(read, tmp_path):
+    x = small.simulated(4, fleets=1, discards=False)
+    assert x.timing > 0.8
+    (tmp_path / "run.cor").write_text(listing(x, True))
+    model = Assessed(read(small.asap(x)), draws=50)
+    numbers = Past(model.yearly, model.sample, model.best).numbers(2014)[0]
+
+    def spawning(N):
+        def catch(k):
+            Z = x.M[-1] + k * x.F[-1]
+            return N * k * x.F[-1] / Z * -np.expm1(-Z) @ x.landed_weight[0][-1]
+
+        k = brentq(lambda k: catch(k) - x.landings[0][-1], 0, 20)
+        return N * np.exp(-x.timing * (x.M[-1] + k * x.F[-1])) @ x.fecundity[-1]
+
+    assert_allclose([spawning(N) for N in numbers.T], model.sample.biomass[2014], rtol=1e-4)
 
 
 def write_mcmc(folder, x, scale):

@@ -111,6 +111,37 @@ def test_a_runs_proxy_is_read(tmp_path, basis, label, proxy):
     assert mse.read_assessment(tmp_path).proxy == (proxy and f"{proxy}{100 * level:.4g}")
 
 
+@pytest.mark.parametrize(
+    "others", [{"proxy": "spr11"}, {"reported": Reported(references={"spr_msy": 0.11})}]
+)
+def test_no_cap_cuts_a_runs_reference_F_unseen(others):
+    stock = flat(**others)
+    F = SELECTED[-1] * brentq(lambda F: steady(F)[1] / steady(0)[1] - 0.11, 0, 20)
+    assert -np.log(0.1) < F
+    with pytest.raises(mse.InputError, match=r"max_harvest_rate=0\.9 gives it"):
+        points(Assessed(stock, max_harvest_rate=0.9))
+    for model in (Assessed(stock), Assessed(stock, max_harvest_rate=0.9999)):
+        assert points(model)["f_msy"] == pytest.approx(F)
+    overfished = simulate(Assessed(stock), ConstantControls(F=1.4 * F))
+    assert series(overfished, "F") == pytest.approx(1.4 * F)
+    own = Assessed(stock, max_harvest_rate=0.9, references=mse.References(f_msy=1.0))
+    assert points(own)["f_msy"] == pytest.approx(1)
+    assert Assessed(stock).replace(assessment=flat()).max_harvest_rate == 0.9
+
+
+def test_a_proxy_that_no_fishing_meets_is_not_claimed():
+    assert "cannot reach or bear" in Assessed(flat(0.3, proxy="spr20")).msy_basis
+
+
+@pytest.mark.parametrize("steepness", [1.0, 0.4])
+def test_the_yield_curve_reaches_the_origin_only_if_the_stock_can_collapse(steepness):
+    results = simulate(Assessed(flat(steepness)))
+    curve = results.fits["base"].dataset["yield_catch"].sel(level=0.5).dropna("yield_depletion")
+    least = steady(-np.log(0.1) / SELECTED[-1])[1] / steady(0)[1] if steepness == 1 else 0
+    assert least <= curve["yield_depletion"][0] < least + 0.02
+    assert (curve[0] == curve.max()) if steepness == 1 else (curve[0] == 0)
+
+
 @pytest.mark.parametrize("f_msy", ["spr", "spr0", "B40", 0, -1, True])
 def test_a_bad_f_msy_is_named(f_msy):
     with pytest.raises(mse.InputError, match="f_msy"):

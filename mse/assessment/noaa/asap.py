@@ -9,7 +9,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap_files, errors
 from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
 from mse.assessment.noaa.errors import Estimates
-from mse.assessment.noaa.recruitment import FLAT, Curve, mean_recruitment
+from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, IS_FLAT, Curve, mean_recruitment
 from mse.assessment.parts import Covariance
 from mse.io.r_files.objects import RObject
 
@@ -160,6 +160,9 @@ class _Reader:
         if estimates:
             errors_of_spawning = estimates.errors[estimates.rows("SSB")] / run.spawning
         if file:
+            objective = self.rdat["like"]["lk.total"]
+            if objective:
+                run.note_gradient(asap_files.gradient(file, objective.numbers(1)[0], encoding))
             later = self.controls["mcmc"]["mcmc.nyear.opt"].numbers(1)[0] == 1
             draws = asap_files.draws(file, run, later, encoding)
         covariance = self.covariance(estimates) if estimates and not draws else None
@@ -182,6 +185,7 @@ class _Reader:
             stock_recruit=recruitment,
             benchmark_recruitment=curve.standard(per_recruit),
             proxy=proxy,
+            proxy_reason=IS_FLAT if steepness >= FLAT else AT_ITS_MSY,
             references=references | {"virgin": R0 * per_recruit},
             covariance=covariance,
             draws=draws,

@@ -1,5 +1,6 @@
-"""What ASAP writes beside its .rdat: standard errors, correlations and MCMC draws."""
+"""What ASAP writes beside its .rdat: standard errors, correlations, MCMC draws and a gradient."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,10 @@ from mse.io.limits import limit
 from mse.io.text import read_text
 
 MAX_BYTES, MAX_DRAWS, MAX_ESTIMATES = 128_000_000, 200_000, 6000
-_ENDINGS = (".cor", ".std", ".mcm", "mcmc.dat", ".bsn")
+_ENDINGS = (".cor", ".std", ".mcm", "mcmc.dat", ".bsn", ".par")
 _LEAST_DRAWS = 50
+_NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
+_HEADING = rf"function value = {_NUMBER} +Maximum gradient component = {_NUMBER}"
 
 
 def stem(file: Path) -> str:
@@ -34,6 +37,15 @@ def _lines(file: Path, encoding: str | None, most: int = MAX_DRAWS + 1) -> list[
     text = read_text(file, MAX_BYTES, encoding) if file.stat().st_size else ""
     limit(str(file), text.count("\n"), most, "lines")
     return [line for line in text.splitlines() if line.strip()]
+
+
+def gradient(file: Path, objective: float, encoding: str | None) -> float:
+    """The largest, from the first line of the .par. It is 0 without one of this run."""
+    for source in beside(file, ".par"):
+        found = re.search(_HEADING, "".join(_lines(source, encoding)[:1]))
+        if found and np.isclose(float(found[1]), objective, rtol=1e-5, atol=0):
+            return float(found[2])
+    return 0.0
 
 
 def estimates(file: Path, run: Run, encoding: str | None) -> Estimates | None:

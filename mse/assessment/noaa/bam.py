@@ -13,11 +13,12 @@ from mse.assessment.model import Assessment
 from mse.assessment.noaa import bam_fleets, bam_indices
 from mse.assessment.noaa.assemble import TOLERANCE, Deaths, Era, Fleet, Run, ratio, spr_proxy
 from mse.assessment.noaa.bam_tables import Tables
-from mse.assessment.noaa.recruitment import FLAT, Curve, mean_recruitment, parents
+from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, Curve, mean_recruitment, parents
 from mse.assessment.parts import StockRecruit
 from mse.io.r_files.objects import RObject
 
 _TONNES = ("metric tons", "mt", "tonnes", "t")
+_NO_POINTS = "the assessment has no reference point that can be used"
 
 
 def is_bam(item: RObject) -> bool:
@@ -58,6 +59,11 @@ class _Reader:
         run.agree("Z", past.Z, tables.Z)
         bam_fleets.check_totals(run, tables)
         run.indices = bam_indices.indices(run, tables)
+        if "gradient.max" in (names := rdat["like"].names):
+            like, at = rdat["like"], names.index("gradient.max")  # a vector, or a list
+            run.note_gradient(
+                like.element(at).numbers(1)[0] if like.items() else like.numbers()[at]
+            )
 
     def fecundity(self, alive: Floats, notes: list[str]) -> Floats:
         rdat, tables, spawning = self.rdat, self.tables, self.tables.series("SSB")
@@ -168,8 +174,10 @@ class _Reader:
             found["msy"] = landed + (discarded or 0)
         return found, recruits
 
-    def references(self, curve: StockRecruit | None) -> tuple[str | None, dict[str, float], float]:
-        """What stands for MSY, its points and their recruits.
+    def references(
+        self, curve: StockRecruit | None
+    ) -> tuple[str | None, str, dict[str, float], float]:
+        """What stands for MSY, why, its points and their recruits.
 
         Without a curve that bends, it is the proxy whose stock the run works out.
         """
@@ -177,19 +185,20 @@ class _Reader:
         # With discards, the top of the landings is not that of the removals.
         at_msy = spr_proxy(own[0]["spr_msy"]) if own else None
         if own and curve and (steepness < FLAT or curve.form == "ricker"):
-            return at_msy if self.run.future.discards else None, *own
+            return at_msy if self.run.future.discards else None, AT_ITS_MSY, *own
         for name in ("Fproxy", "F40", "F30", "F35", "F45", "F50", "F20"):
             if found := self.points(name):
                 return (
                     f"spr{round(100 * found[0]['spr_msy']) if name == 'Fproxy' else name[1:]}",
+                    "the assessment reports that proxy",
                     *found,
                 )
-        return (at_msy, *own) if own else ("spr40", {}, 1.0)
+        return (at_msy, AT_ITS_MSY, *own) if own else ("spr40", _NO_POINTS, {}, 1.0)
 
     def assessment(self, name: str, unit: str | None) -> Assessment:
         run, tables = self.run, self.tables
         curve, lag = self.recruitment()
-        proxy, references, recruits = self.references(curve)
+        proxy, reason, references, recruits = self.references(curve)
         benchmark = self.benchmark
         if not all(x.landings.weight.any() for x in benchmark.fleets.values()):
             references.pop("msy", None)
@@ -209,6 +218,7 @@ class _Reader:
                 benchmark.unfished_per_recruit
             ),
             proxy=proxy,
+            proxy_reason=reason,
             references=references,
         )
 

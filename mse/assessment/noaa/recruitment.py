@@ -12,6 +12,9 @@ from mse.data.fishery import Series
 
 FLAT = 0.99
 """A steepness at which a run's MSY is only the top of yield per recruit."""
+IS_FLAT = "its recruitment does not fall with the stock"
+AT_ITS_MSY = "the assessment puts MSY there"
+"""Two reasons for a proxy."""
 _USUAL_SIGMA = 0.6
 _FEW = 5
 
@@ -84,12 +87,13 @@ def mean_recruitment(
         sigma = float(logs.std()) if enough else _USUAL_SIGMA
         if not enough:
             run.left_out.append(f"Its recruits do not vary, so the future's sigma is {sigma}.")
+    factor = 1.0
     if enough and not is_mean:
         factor = float(np.exp(logs.mean() + logs.var() / 2))
         curve = curve.times(factor)
         run.left_out.append(
             f"Its recruitment is a median. The future's mean is {factor:.2f} times that, as the "
-            "past's was, which raises B_MSY and MSY above its own."
+            "past's was. That moves B_MSY and MSY from its own."
         )
     if (found := curve.standard(run.future.unfished_per_recruit)) is None:
         run.left_out.append("Its stock-recruit curve cannot sustain a stock, so others are fitted.")
@@ -101,6 +105,7 @@ def mean_recruitment(
         )
     return dataclasses.replace(
         found,
+        raised=factor,
         sigma=sigma,
         autocorrelation=autocorrelation,
         deviations=Series(run.years[estimated] - lag, logs) if enough else None,
