@@ -58,7 +58,7 @@ def has_top(model: OperatingModel, p: Values, least: float = 0) -> bool:
 def proxy_level(model: OperatingModel, p: Values, target: Target) -> Floats:
     """NaN where it is out of reach, and 0 where the stock cannot bear it."""
     level = _meeting(model, p, *target)
-    return level * (model.steady(p, np.nan_to_num(level)).biomass > 0.01 * p["K"])
+    return np.where(model.steady(p, np.nan_to_num(level)).biomass > 0.01 * p["K"], level, 0 * level)
 
 
 def msy_level(model: OperatingModel, p: Values) -> Floats:
