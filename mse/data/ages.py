@@ -1,5 +1,6 @@
 """Read a table of years by ages."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ from mse.io.rows import Row
 # An effective size is preferred to the number of fish aged.
 _SIZES = (EFFECTIVE, NSAMP, r"n|sample ?size|n aged|(number|fish) aged")
 _COUNTS = ("count", "counts", "number", "numbers", "value", "proportion", "prop", "frequency")
+_PLUS = r"\+ ?(gp|group)?|plus ?(gp|group)?|> ?\d+|older"
 _MOST_FISH = 10_000
 
 
@@ -137,6 +139,10 @@ def _is_blank(sample: Sample, at: int) -> bool:
 
 def _wide(sample: Sample, years: Ints) -> tuple[Ints, Floats]:
     """The ages [column], and the counts [row, column]."""
+    for at, name in list(sample.free.items()):
+        before = _age_of(sample.free.get(at - 1, ""))
+        if before is not None and re.fullmatch(_PLUS, key(name)):
+            sample.free[at] = f"{before + 1}+"
     columns: dict[tuple[str, int], int] = {}
     for at, (sex, name) in sample.take_classes(lambda x: _age_of(x) is not None).items():
         if columns.setdefault((sex, age := _age_of(name) or 0), at) != at:

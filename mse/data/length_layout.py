@@ -36,7 +36,7 @@ MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _CLASS = re.compile(
     rf"(?:(?:length|len|[tfs]?l|x|talla|bin)[ _.-]?)?[\[(]?(?P<sign>[<>≤≥]=?)? ?(?P<low>{_NUMBER})"
-    rf"(?: ?(?:-|–|to|;|, ) ?<?(?P<high>{_NUMBER}))?[\])]? ?(?P<unit>[cm]m)? ?(?:\+|plus)?",
+    rf"(?: ?(?:-|–|to|;|, ) ?<?(?P<high>{_NUMBER}))?[\])]? ?(?P<unit>[cm]m)? ?(?:\+|plus|\.)?",
     re.I,
 )
 

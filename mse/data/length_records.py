@@ -148,7 +148,7 @@ class _Reader(Sample):
         is_numbered = Rows.of(self.table.rows).column(first).counts_rows
         if free.get(first) == "" and first not in times and is_numbered:
             is_other = lengths or times or (years and free.get(first + 1) == "")
-            if is_other or not self.table.grid.name:
+            if is_other or not self.table.grid.name or self._are_fish(years):
                 del free[first]
         if times and self.year is not None:
             raise InputError(f"{self.source} has its own years, so leave out year={self.year}.")
@@ -165,6 +165,17 @@ class _Reader(Sample):
         if years or not self.is_headed:
             return self._years_across(years, lengths)
         return self._long(time, lengths[0]) if lengths else self._classes_across(time)
+
+    def _are_fish(self, years: dict[int, int]) -> bool:
+        """Whether 1, 2, 3 beside them are R's row names: classes that short would have no fish."""
+        if not years or any(not np.all(self.counts(at)[:1] > 0) for at in years):
+            return False
+        if len(self.rows) < 20 or any((self.counts(at) == 0).any() for at in years):
+            raise InputError(
+                f"{self.source}: its first column may hold lengths or number the rows. Head it "
+                "'length', or if each cell is one fish, remove it."
+            )
+        return True
 
     def _dated(self, at: int) -> bool:
         return all(_year_of_day(x) or year_in(x) for x in self.rows.column(at)[:20].values)
@@ -251,7 +262,7 @@ class _Reader(Sample):
             fish = np.stack([self._classes(x) for x in years], axis=1)
             return _records(across, fish, np.ones(1), is_raw=True)
         classes = self._classes(at, heading)
-        counts = np.column_stack([self.counts(x) for x in years])
+        counts = self.all_counts(list(years))
         self._require_lengths(classes, at, counts)
         if (row := self.repeated(classes[:, 0], classes[:, 3])) is not None:
             raise self.error(row, f"the class {classes[row, 0]:g} is repeated. Keep one.")
@@ -289,7 +300,7 @@ class _Reader(Sample):
         years = self._years(time)
         if (row := self.repeated(years)) is not None:
             raise self.error(row, f"the year {years[row]} is repeated. Keep one row for it.")
-        counts = np.column_stack([self.counts(at) for at in sexed])
+        counts = self.all_counts(list(sexed))
         counts, sizes = self.sized(size, years, self.of_sex(counts, sexes), is_long=False)
         labelling = "lower" if self.is_synthesis else ""
         steps = np.diff(edges := np.unique(classes[:, 0]))
@@ -317,7 +328,7 @@ class _Reader(Sample):
                     )
         counts = np.ones((len(years), 1))
         if columns:
-            counts = np.nansum([self.counts(x) for x in columns], axis=0)[:, None]
+            counts = np.nansum(self.all_counts(columns), axis=1, keepdims=True)
             self._require_lengths(classes, at, counts)
         if unit is not None:
             written = self.read(unit, lambda _, x: MILLIMETRES.get(unit_in(cells.shown(x)), 0))

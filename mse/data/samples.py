@@ -22,6 +22,7 @@ NSAMP = r"n ?samps?|input n"
 _PARTS = r"quarter|month|season|seas|trimestre|qtr|sex|sexo|gender|area"
 _KINDS_OF_FISH = headings.STOCK | vocabulary.STOCK
 _KINDS_OF_FISH |= {"taxon", "taxa", "scientific", "spec", "spp", "sp", "aphia", "art", "cientifico"}
+_NAMES = r"(common ?)?name|fao( code)?|fish|nom( commun)?|nom(bre|e)( com[uú][nm])?"
 _FLEET = r"fleet|flt ?svy|flt"
 _ONE_OF = rf"{_FLEET}|part|partition|age ?err|age error|lbin ?(lo|hi)"
 """Codes of Stock Synthesis under which rows measure different things."""
@@ -85,6 +86,10 @@ class Sample:
     def has_numbers(self, at: int) -> bool:
         return any(map(cells.is_number, self.rows.column(at).values))
 
+    def _has_words(self, at: int) -> bool:
+        """And no codes of single fish."""
+        return not any(map(str.isdigit, "".join(map(str, self.rows.column(at).values))))
+
     def error(self, row: int, text: str) -> InputError:
         return self.table.error(self.rows[int(row)], text)
 
@@ -109,12 +114,25 @@ class Sample:
 
         def count(row: Row, cell: Cell) -> float:
             value = self.table.number(row, at, cell.rstrip("% ") if isinstance(cell, str) else cell)
+            if str(cell).startswith("#"):
+                raise self.table.error(row, f"{cells.quoted(cell)} is no count. Correct it.")
             if value < 0:
                 what = f"the count {value:g} under {self.table.names[at]!r}"
                 raise self.table.error(row, f"{what} is negative. Correct it.")
             return value
 
         found: Floats = self.read(at, count, self.plain(at))
+        return found
+
+    def all_counts(self, columns: list[int]) -> Floats:
+        """[row, column]. A table may leave out its zeros, but not in its short rows alone."""
+        found = np.column_stack([self.counts(at) for at in columns])
+        is_short = self.rows.widths <= max(columns)
+        is_written_out = is_short.sum() == 1 or (found == 0).any()
+        if is_short.any() and is_written_out and not np.isnan(found[~is_short]).any():
+            raise self.error(
+                int(is_short.argmax()), "it is cut short. Write 0 where no fish were seen."
+            )
         return found
 
     def refuse_rest(self, what: str) -> None:
@@ -147,6 +165,7 @@ class Sample:
             is_part = re.fullmatch(_PARTS, key(name)) or self.table.grid.is_raised
             is_code = self.is_synthesis and re.fullmatch(_ONE_OF, key(name))
             is_alone = is_code or headings.words(name) & _KINDS_OF_FISH or key(name) == "lngtcode"
+            is_alone = is_alone or bool(re.fullmatch(_NAMES, key(name)) and self._has_words(at))
             is_fleet = not (any_label or is_part) and re.fullmatch(_FLEET, key(name))
             if not (is_part or is_alone or is_fleet) and self.has_numbers(at):
                 continue
@@ -234,6 +253,10 @@ class Sample:
         for value in chosen or [wanted]:
             if _label(cells.to_cell(value)) not in seen:
                 raise InputError(f"{self.source}: {unknown(self.free[at], value, seen.values())}")
+        is_blank = column.map(lambda cell: cell == "")
+        runs_on = (np.diff(column.codes) == 0) & ~is_blank[1:]
+        if is_blank.any() and not is_blank[0] and not runs_on.any():  # as merged cells leave it
+            raise self.error(int(is_blank.argmax()), f"{self.free[at]!r} is blank. Fill it in.")
         labels = {_label(cells.to_cell(value)) for value in chosen}
         self.rows = self.rows[column.map(lambda cell: _label(cell) in labels)]
 

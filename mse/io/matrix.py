@@ -50,6 +50,12 @@ def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[
     for block in chain([lines[1:]], blocks):
         values[:, done : done + len(block)] = reader.numbers(block, done).T
         done += len(block)
+    if rows[1:] and Rows.of(rows[:3]).leading.counts_rows:
+        for row in np.flatnonzero(np.isnan(values[0, :done]) & ~np.isnan(values[0, 0]))[:1]:
+            raise InputError(
+                f"{path}: row {row + 1} under the names is not numbered as the others are. If it "
+                "is a summary, such as a mean, remove it."
+            )
     return names, values[:, :done]
 
 

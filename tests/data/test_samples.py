@@ -161,7 +161,9 @@ def test_saved_forms_of_lengths(saved, text):
     np.testing.assert_allclose(found.counts, [[5, 14]])
 
 
-@pytest.mark.parametrize("heading", ["Especie", "Espèce", "Taxon", "Scientific name", "SpecCode"])
+@pytest.mark.parametrize(
+    "heading", ["Especie", "Espèce", "Taxon", "Scientific name", "SpecCode", "CommonName", "FAO"]
+)
 @pytest.mark.parametrize(("read", "classes"), READERS)
 def test_species_are_not_added(read, classes, heading):
     rows = [(2020, fish, x, n) for fish, n in (("COD", 5), ("HAD", 9)) for x in classes]
@@ -178,6 +180,9 @@ def test_species_are_not_added(read, classes, heading):
         (read_lengths, 'year\tlength\tn\tport\n2001\t30\t5\t"\n2001\t32\t5\t"\n', "not closed"),
         (read_lengths, "year,length,n\n2001,12,5\n2001,14+,5\n2002,16+,5", "not the longest"),
         (read_lengths, "year,of,length,n\n2001,Catch,12,5\n2001,Landings,12,4", "where="),
+        (read_lengths, "year,30,32,34\n2003,1,#N/A,3", "row 2: '#N/A' is no count"),
+        (read_lengths, "year,30,32,34\n2003,1,2,3\n2004,1", "row 3: it is cut short"),
+        (read_lengths, ",2003,2004\n1,35,41\n2,38,29\n3,44,30", "or number the rows"),
         (read_ages, "year,Origin,1,2\n2001,survey,1,2\n2001,trawl,3,4", "where={'Origin'"),
         (read_ages, "Yr,Flt,LbinLo,LbinHi,Nsamp,a1,a2\n2001,1,30,30,5,1,4", "ages at length"),
     ],
@@ -191,6 +196,7 @@ def test_refusals(saved, read, text, message):
     "text",
     [
         "year,age,count\n2001,1,3\n2001,2+,7\n2002,1,2\n2002,2,5\n2002,3+,1",
+        "year,1,+gp\n2001,3,7\n2002,2,6",
         "Year,Age_1,Age_2,Age_3,Age_4\n2001,3,7,,\n2002,2,6,,",
         "Yr,Flt,LbinLo,LbinHi,Nsamp,a1,a2\n2001,1,-1,-1,10,3,7\n2002,1,-1,-1,8,1,3\n"
         "2002,1,30,30,5,1,4",
@@ -211,3 +217,16 @@ def test_intercatchs_numbers_at_length(saved):
     found = read_lengths(path, to="cm")
     assert (found.edges.tolist(), found.counts.tolist()) == ([30, 31, 32], [[7, 80]])
     assert read_lengths(path, where={"Catch Cat.": "L"}).counts.tolist() == [[3, 30]]
+
+
+def test_a_column_of_fish_a_year_with_row_names(tmp_path):
+    fish = pd.DataFrame(np.random.default_rng(1).integers(26, 60, (200, 2)), columns=[2003, 2004])
+    fish.set_axis(range(1, 201)).to_csv(tmp_path / "x.csv")
+    expected = [np.histogram(fish[year], np.arange(26, 61, 2))[0].tolist() for year in fish]
+    assert read_lengths(tmp_path / "x.csv", width=2).counts.tolist() == expected
+
+
+def test_merged_labels_are_not_passed_over(saved):
+    path = saved("species,year,1,2\ncod,2003,10,20\n,2004,1,2\nhad,2003,11,21\n,2004,5,5")
+    with pytest.raises(InputError, match="row 3: 'species' is blank"):
+        read_ages(path, where={"species": "cod"})

@@ -153,3 +153,10 @@ def test_a_cell_too_many_is_not_taken_for_a_rows_name(tmp_path):
     path.write_text("K,r\n6000,0,5\n7000,0,25\n")
     with pytest.raises(mse.InputError, match="2 names, but row 1 under them has 3"):
         mse.Imported(path)
+
+
+def test_a_row_of_means_is_no_draw(tmp_path):
+    rows = "".join(f"{i},{1000 + i},0.3\n" for i in range(1, 51))
+    (path := tmp_path / "draws.csv").write_text(f",K,r\n{rows}mean,1025,0.3\n")
+    with pytest.raises(mse.InputError, match=r"row 51 .* such as a mean"):
+        mse.Imported(path)
