@@ -33,7 +33,7 @@ def test_the_page_needs_no_other_file(folder):
 
 
 def test_only_our_own_stale_figures_are_removed(folder, tmp_path):
-    figures = shutil.copytree(folder("single") / "figures", tmp_path / "figures")
+    figures = shutil.copytree(folder("single"), tmp_path, dirs_exist_ok=True) / "figures"
     shutil.copy(figures / "risk--only.svg", figures / "for my paper.svg")
     (figures / "map.svg").write_text("<svg/>")
     write_report(fit_only(), tmp_path)
