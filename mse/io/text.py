@@ -10,16 +10,8 @@ from mse.errors import InputError
 
 # A few headings among rows of digits cannot tell one code page from another, so the
 # Western one stands for them all. Latin-1 takes the five bytes that cp1252 lacks.
-_DETECTED = (
-    "utf-8",
-    "utf-8-sig",
-    "utf-16",
-    "utf-16-le",
-    "utf-16-be",
-    "utf-32",
-    "cp1252",
-    "latin-1",
-)
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_KNOWN = (*_UNICODE, "cp1252", "latin-1")
 _LINE_ENDS = ("\r\r\n", "\r\n", "\r")
 """The first is what a second conversion for Windows leaves."""
 
@@ -60,16 +52,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(source: str, content: bytes, encoding: str | None = None) -> str:
     """The text, with "\\n" between its lines."""
-    import chardet
+    from chardet import detect
 
     check_encoding(encoding)
     content = content.removesuffix(b"\x1a")  # DOS ends a file so
-    name = (
-        encoding
-        or chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_DETECTED)[
-            "encoding"
-        ]
-    )
+    whole = len(content) + 1
+    name = encoding or detect(content, max_bytes=whole, include_encodings=_KNOWN)["encoding"]
     if name and codecs.lookup(name).name.startswith("utf-8"):  # as text, a copy can be 4 times this
         for end in _LINE_ENDS:
             content = content.replace(end.encode(), b"\n")

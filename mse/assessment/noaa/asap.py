@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.arrays import Bools, Floats
+from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap_files, errors
 from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
@@ -162,7 +163,9 @@ class _Reader:
         if file:
             objective = self.rdat["like"]["lk.total"]
             if objective:
-                run.note_gradient(asap_files.gradient(file, objective.numbers(1)[0], encoding))
+                run.warnings += gradient_warnings(
+                    asap_files.gradient(file, objective.numbers(1)[0], encoding)
+                )
             later = self.controls["mcmc"]["mcmc.nyear.opt"].numbers(1)[0] == 1
             draws = asap_files.draws(file, run, later, encoding)
         covariance = self.covariance(estimates) if estimates and not draws else None

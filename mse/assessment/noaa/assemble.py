@@ -14,7 +14,6 @@ import numpy as np
 from mse.arrays import Floats, Ints
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Fishing, Reported, Survey
-from mse.assessment.stock_synthesis.read import LARGEST_GRADIENT
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
 
@@ -179,13 +178,6 @@ class Run:
                 f"{self.label} does not add up: its tables give {ours[at]:.6g} for {what}{where} "
                 f"in {self.years[first + at[0]]}, where it reports {theirs[at]:.6g}. It was "
                 "edited, or its model has a feature that cannot be followed."
-            )
-
-    def note_gradient(self, gradient: float) -> None:
-        if not abs(gradient) <= LARGEST_GRADIENT:
-            self.warnings.append(
-                f"The run did not converge: its final gradient is {gradient:.3g}, where one above "
-                f"{LARGEST_GRADIENT:g} is too large."
             )
 
     def assessment(

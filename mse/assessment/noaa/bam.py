@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.arrays import Bools, Floats
+from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import bam_fleets, bam_indices
 from mse.assessment.noaa.assemble import TOLERANCE, Deaths, Era, Fleet, Run, ratio, spr_proxy
@@ -61,7 +62,7 @@ class _Reader:
         run.indices = bam_indices.indices(run, tables)
         if "gradient.max" in (names := rdat["like"].names):
             like, at = rdat["like"], names.index("gradient.max")  # a vector, or a list
-            run.note_gradient(
+            run.warnings += gradient_warnings(
                 like.element(at).numbers(1)[0] if like.items() else like.numbers()[at]
             )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse import checks
 from mse.arrays import Floats
+from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported
 from mse.assessment.stock_synthesis import benchmarks, biology, files, growth, recorded
@@ -25,8 +26,6 @@ from mse.data.fishery import Data, Series
 from mse.errors import InputError
 from mse.io.text import start
 
-LARGEST_GRADIENT = 0.1
-"""Accepted assessments mostly end below 0.001, and now and then near 0.01."""
 _BESIDE: tuple[str, ...] = (
     "Report.sso",
     "covar.sso",
@@ -350,11 +349,7 @@ class _Run:
     def _note_limits(self, best_fit: bool) -> None:
         report = self.report
         gradient = number(report.setting(r"Convergence_Level: *(\S+)") or "0")
-        if best_fit and not abs(gradient) <= LARGEST_GRADIENT:
-            self.warnings.append(
-                f"The run did not converge: its final gradient is {gradient:.3g}, where one above "
-                f"{LARGEST_GRADIENT:g} is too large."
-            )
+        self.warnings += gradient_warnings(gradient) if best_fit else []
         if best_fit and re.search(r"Variances are 0\.0 for first two", report.text[:20_000]):
             self.warnings.append("The run may not have converged: its Hessian gave no variances.")
         layout = self.layout
