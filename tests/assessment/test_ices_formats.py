@@ -165,7 +165,12 @@ def test_older_ages_of_the_inputs_join_the_plus_group(tmp_path):
 @pytest.mark.parametrize(
     ("body", "wanted"),
     [
-        ("1\n1 2 9\n3\tNA\n2003 is a note\n", [[1, 2], [3, np.nan]]),
+        ("1\n1 2 9 #2001\n3\tNA 9\n2003 is a note\n", [[1, 2], [3, np.nan]]),
+        ("1\n1 2\n3 4\n5 6\n", [[1, 2], [3, 4]]),
+        ("1\n1 2\n1 2\n1 2\n", [[1, 2], [1, 2]]),
+        ("1\n1 2\n1 2\n3 4\n", "3 rows where its heading calls for 2, so line 7"),
+        ("2\n1 2\n3 4\n", "2 rows where its heading calls for 1"),
+        ("1\n1 2 9\n3 9\n", "line 7: expected 3 values, as in other rows"),
         ("1\n1\n2\n3\n-1\n", [[1, 2], [3, np.nan]]),
         ("1\n0,5 2\n3 4\n", [[0.5, 2], [3, 4]]),
         ("2\n1 2\n", [[1, 2], [1, 2]]),

@@ -68,7 +68,7 @@ def test_a_slot_that_stops_early_in_a_long_table_is_refused(tmp_path, slot):
 
 def test_numbers_that_lack_early_years_or_old_ages_are_refused(tmp_path):
     refused(shaped.taf(tmp_path, S), "lacks 1995-1997", numbers=frame(S["stock.n"])[3:])
-    refused(tmp_path, "ends at age 4, but F goes on to 5", numbers=frame(S["stock.n"]).iloc[:, :5])
+    refused(tmp_path, "ages 0-4, but there is F at age 5", numbers=frame(S["stock.n"]).iloc[:, :5])
 
 
 def test_a_lone_table_of_catches_cannot_stop_years_before_F(tmp_path):

@@ -47,8 +47,7 @@ def checked(layout: Layout) -> Assessment:
     fbar_ages, catch = totals.fbar_ages(), Series(layout.years, totals.catch())
     if layout.estimated:
         totals.dynamics()
-        if fbar_ages is None:
-            raise InputError("It does not give the ages of Fbar. Give fbar_ages=(first, last).")
+    totals.refuse_faults(lacks_ages=layout.estimated and fbar_ages is None)
     if "unit" not in settings and np.median(t["weight"][:, :, :-1].max(axis=(0, 1, 3))) > 700:
         found.warnings.append("The weights look like grams, but results say t. Give unit='kg'.")
     indices = Indices(layout)

@@ -17,6 +17,12 @@ def power_of_ten(wanted: Floats, found: Floats, step: int = 1) -> float:
     return float(10 ** (step * np.round(np.median(np.log10(wanted[both] / found[both])) / step)))
 
 
+def typical_gap(ours: Floats, theirs: Floats) -> float:
+    """The median size of the log of their ratio."""
+    logs = np.abs(np.log(ours / theirs))[theirs > 0]
+    return float(np.median(np.nan_to_num(logs, nan=np.inf))) if len(logs) else np.inf
+
+
 def yearly(table: Floats) -> Floats:
     """The sum over seasons, groups and ages."""
     return np.asarray(table.sum(axis=(0, 1, 3)))

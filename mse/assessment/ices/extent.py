@@ -31,10 +31,10 @@ def extent(found: Found, tables: Mapping[str, AgeTable]) -> tuple[Ints, Ints]:
             f"{base.label} lacks {in_words(np.arange(early, first))}, for which there is F. "
             "Complete it, or remove those years from F."
         )
-    if F.ages.max() > ages[-1] and (F.on(years, F.ages[F.ages > ages[-1]]) > 0).any():
+    for age in [x for x in np.setdiff1d(F.ages, ages) if (F.on(years, x[None]) > 0).any()][-1:]:
         raise InputError(
-            f"{base.label} ends at age {ages[-1]}, but F goes on to {F.ages.max()}. Complete it, "
-            "or remove those ages from F."
+            f"{base.label} has ages {in_words(ages)}, but there is F at age {age}. Complete it, "
+            "or remove the other ages from F."
         )
     recruits = by_year(found.totals.get("recruits"), years)
     numbers = base.on(years, ages).reshape(-1, len(years), len(ages)).max(axis=0)

@@ -22,6 +22,7 @@ def with_draws(
     """`varied` names the tables that differ among the iterations."""
     first = iteration(0)
     unplaced = options.apply(first, given)
+    first.replaced = first.replaced | ({"M"} & {*varied})  # It is often drawn after the fit.
 
     def laid_out(number: int, names: Any, **settled: Any) -> Layout:
         own = iteration(number)

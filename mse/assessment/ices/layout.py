@@ -104,7 +104,10 @@ class Layout:
         if (kind := self.settings["harvest"]) != "f":
             rate, t["F"] = t["F"], harvest.as_F(kind, t)
             early = -np.log1p(-rate * t["F_before_spawning"]) / t["F"]  # the same spawners
-            t["F_before_spawning"] = np.where(rate > 0, early.clip(0, 1), t["F_before_spawning"])
+            # FLR takes that share of the rate, but the source's own biomass may take it of F.
+            shares = t["F_before_spawning"]
+            flr = t | {"F_before_spawning": np.where(rate > 0, early.clip(0, 1), shares)}
+            t |= min(flr, t, key=lambda x: self._misfits(x).min())
             found.warnings.append(
                 f"{self.tables['F'].name} holds harvest rates, {harvest.RATES[kind]}. They were "
                 "turned into F."
@@ -142,13 +145,12 @@ class Layout:
             return int(season) - 1
         if seasons == 1:
             return 0
-        ours = equations.spawning({k: np.nan_to_num(x) for k, x in self.t.items()})
-        ours *= np.isfinite(self.t["M_before_spawning"]).sum(axis=(1, 2, 3))[:, None] > 0
-        theirs = by_year(self.found.totals.get("spawning"), self.span)
-        if (known := theirs > 0).any():
-            logs = [np.log(x * equations.power_of_ten(theirs, x) / theirs)[known] for x in ours]
-            season = int(np.argmin(np.median(np.abs(logs), axis=1)))
+        if np.isfinite(misfits := self._misfits(self.t)).any():
+            season = int(misfits.argmin())
         else:
+            ours = _spawners(self.t)
+            if not ours.any():  # so that the gap is named
+                ours = np.nansum(self.t["maturity"], axis=(1, 3))
             season = int(ours.any(axis=1).argmax())
             if ours.any(axis=1).sum() > 1:
                 self.found.warnings.append(
@@ -158,8 +160,22 @@ class Layout:
         self.settings["spawning_season"] = season + 1
         return season
 
+    def _misfits(self, t: equations.Tables) -> Floats:
+        """How far each season's spawners are from the source's own. Infinite if it has none."""
+        theirs = by_year(self.found.totals.get("spawning"), self.span)
+        ours = [x * equations.power_of_ten(theirs, x) for x in _spawners(t)]
+        return np.array([equations.typical_gap(x, theirs) for x in ours])
+
+    def _take_as_zero(self, name: str, gaps: Bools) -> None:
+        self.t[name][gaps] = 0
+        if len(ages := self.ages[gaps[:, :, :-1].any(axis=(0, 1, 2))]):
+            self.found.warnings.append(
+                f"{self.tables[name].name} has gaps at age {in_words(ages)}, which are taken as 0. "
+                f"If that is wrong, give {name}=."
+            )
+
     def _fill_gaps(self) -> None:
-        """Only those that change nothing."""
+        """Only those that change no spawners and no catch."""
         t = self.t
         others = np.arange(len(t["M"])) != self.spawning_season
         for name in ("maturity", *_EARLY):
@@ -172,13 +188,16 @@ class Layout:
                 t[name][np.isnan(t[name]) & (t["numbers"] == 0)] = 0
             # Ages that are too young to be fished, or to spawn, can be blank.
             unfished = np.cumsum(np.isfinite(t["F"]).any(axis=(0, 1, 2))) == 0
-            t["F"][..., unfished] = 0
+            catch = np.nan_to_num(t.get("catch_numbers", 0 * t["F"]))
+            is_caught = unfished & (catch.sum(axis=(0, 1, 2)) > 0.001 * catch.sum())
+            self.refuse_gaps("F", np.isnan(t["F"]) & is_caught, ", when such fish were caught")
+            self._take_as_zero("F", np.isnan(t["F"]) & unfished)
             t["maturity"][..., unfished & np.isnan(t["maturity"][~others]).all(axis=(0, 1, 2))] = 0
             if (
                 not equations.opening(t)[-1, :, 0].sum() > 0
             ):  # a VPA gives survivors, but no recruits
                 t["numbers"][:, :, -1] = np.nan
-        t["weight"][np.isnan(t["weight"]) & (t["maturity"] == 0)] = 0
+        self._take_as_zero("weight", np.isnan(t["weight"]) & (t["maturity"] == 0))
         for name in STOCK[0 if self.estimated else 2 :]:
             self.refuse_gaps(name, np.isnan(t[name]))
 
@@ -197,6 +216,12 @@ class Layout:
         """Those with a catch in which any cell is marked, or nothing."""
         years = self.years[mask.sum(axis=(0, 1, 3))[:-1] > 0]
         return in_words(years) if len(years) else ""
+
+
+def _spawners(t: equations.Tables) -> Floats:
+    """[season, year], of tables that still have their gaps."""
+    is_timed = np.isfinite(t["M_before_spawning"]).sum(axis=(1, 2, 3))[:, None] > 0
+    return np.where(is_timed, equations.spawning({k: np.nan_to_num(x) for k, x in t.items()}), 0)
 
 
 def _usable(given: Mapping[str, AgeTable]) -> dict[str, AgeTable]:

@@ -1,6 +1,8 @@
 """Lowestoft files: an assessment's inputs, one table a file. They hold no estimates."""
 
 import re
+import statistics
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from mse.assessment.ices.text import lines_of
 from mse.data.fishery import Series
 from mse.data.options import MAX_YEARS
 from mse.errors import InputError
+from mse.io import cells
 from mse.io.numbers import to_numbers
 
 _NAMES = {
@@ -80,9 +83,9 @@ class _Lines:
         return np.arange(first, last + 1)
 
     def block(self, rows: int, columns: int, wraps: bool = False) -> Floats:
-        """Surplus columns are ignored. With `wraps`, a row can go on over several lines."""
+        """With `wraps`, a row can go on over several lines."""
         texts: list[str] = []
-        lines = []
+        lines, table = [], []
         for row in range(rows):
             words = self.words(what := f"row {row + 1} of {rows}")
             lines.append(self.number)
@@ -94,8 +97,49 @@ class _Lines:
                 self.number = lines[-1]
                 raise self.error(f"{columns} values in {what}. Write NA for any that is missing")
             texts += words[:columns]
+            table.append(words[:columns] + _values(words[columns:]))
         values = to_numbers(texts, lambda at: f"{self.path}, line {lines[at // columns]}", " ")
+        self._check_spare(table, lines)
         return values.reshape(rows, columns)
+
+    def _check_spare(self, table: list[list[str]], lines: list[int]) -> None:
+        """Spare rows and columns are ignored, unless the rest may be out of place."""
+        width = statistics.mode(map(len, table))
+        for line, row in zip(lines, table, strict=True):
+            if len(row) != width:
+                self.number = line
+                raise self.error(
+                    f"{width} values, as in other rows, but found {len(row)}. Write NA for any "
+                    "that is missing, and # before a note"
+                )
+        if cells.is_run_of_years([row[0] for row in table]):
+            raise InputError(
+                f"{self.path} has a column of years from line {lines[0]}. Remove it. A survey's "
+                "rows start with the effort, or 1."
+            )
+        after = (_values(self.gaps.split(line)) for _, line in reversed(self.rest))
+        whole = table + list(takewhile(lambda row: len(row) == width, after))
+        if len(whole) == len(table):
+            return
+        # The first row that may be one too many: a repeat, a heading of ages, or a second of one.
+        seen, first = set[tuple[str, ...]](), "".join(table[0])
+        is_heading = width > 2 and first in (
+            "".join(map(str, range(i, i + width))) for i in range(5)
+        )
+        for at, row in enumerate(table):
+            is_doubtful = tuple(row) in seen or is_heading or len(table) == 1
+            if is_doubtful and any(x != row for x in whole[at:]):
+                raise InputError(
+                    f"{self.path} has {len(whole)} rows where its heading calls for {len(table)}, "
+                    f"so line {lines[at]} or another may be one too many. Remove the spare rows, "
+                    "or correct the heading."
+                )
+            seen.add(tuple(row))
+
+
+def _values(words: list[str]) -> list[str]:
+    """Those before any note, such as #1995."""
+    return list(takewhile(lambda x: cells.readings(x.strip('"')) or cells.is_missing(x), words))
 
 
 def kind_of(path: Path) -> str | None:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from mse.arrays import Floats, Ints
-from mse.assessment.ices.found import SurveyTable
+from mse.assessment.ices.found import SurveyTable, in_words
 from mse.assessment.ices.layout import Layout
 from mse.assessment.parts import Survey
 from mse.data.fishery import Series
@@ -43,7 +43,13 @@ class Indices:
                 f"The time of {name} is unknown, and is taken as mid-year. "
                 f"Give it as survey_times={{{name!r}: 0.25}}."
             )
-        if late := int((survey.table.filled_years() > self.years[-1]).sum()):
+        dated = survey.table.filled_years()
+        span = self.years[(self.years >= dated[0]) & (self.years <= dated[-1])]
+        if len(lost := np.setdiff1d(span, self.series[name].years)):
+            self.left_out.append(
+                f"The index {name} leaves out {in_words(lost)}, where some or all of it is missing."
+            )
+        if late := int((dated > self.years[-1]).sum()):
             self.left_out.append(f"The index {name} loses {late} value(s) after {self.years[-1]}.")
 
     def _add(self, name: str, survey: SurveyTable) -> str | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Floats, Ints
+from mse.arrays import Bools, Floats, Ints
 from mse.assessment.ices.found import AgeTable
 from mse.errors import InputError
 from mse.io import cells
@@ -21,6 +21,8 @@ LIMITS = Limits(bytes=200_000_000, rows=4_000_000, columns=1100, cells=30_000_00
 MAX_PLAIN = 10_000_000
 """The bytes of a file that is read line by line, as Lowestoft's are."""
 _AGE = re.compile(r"(?:x|a|age)?[ ._]?(-?\d{1,4})(?:\.0)? ?(\+|\.|plus|\+? ?gp)?")
+_LABELLED = re.compile(r"[^\W\d_]{3}[^:]*:(\s|$)")
+"""A note such as `Source: ICES, 2016`."""
 _YEAR = ("year", "years", "yr", "year/age")
 SEASON: tuple[str, ...] = (
     "step",
@@ -55,6 +57,22 @@ def find_headings(text: str, are_headings: Callable[[list[str]], bool]) -> tuple
     return (top, separator) if (top := found(head(text, separator))) else None
 
 
+def _is_words(cell: cells.Cell) -> bool:
+    is_error = str(cell).startswith("#") and not cells.is_comment(str(cell))
+    return bool(re.search(r"[^\W\d_]{3}", str(cell))) and not (is_error or cells.is_missing(cell))
+
+
+def _overflow(rows: Rows, width: int) -> Bools:
+    """The rows that go on past the headings with more than a note."""
+    found, noted = np.zeros((2, len(rows)), bool)
+    for column in rows.columns[width:]:
+        # In a table that ends in words, a split number pushes those words out.
+        last = rows.column(width - 1).map(_is_words)
+        noted |= column.map(_is_words) & (last | ~last.any())
+        found |= column.map(lambda x: x != "") & ~noted
+    return np.asarray(found)
+
+
 class Sheet:
     """A table of texts under its headings."""
 
@@ -75,16 +93,24 @@ class Sheet:
         is_year = rows.column(0).map(lambda x: bool(re.fullmatch(r"\d{4}", str(x))))
         filled += is_year & (rows.widths >= len(names))  # a year that was left blank
         is_note = rows.column(0).map(lambda x: cells.is_comment(str(x)))
+        is_note |= rows.column(0).map(lambda x: bool(_LABELLED.match(str(x)))) & (
+            filled < len(names)
+        )
+        is_note |= rows.column(0).map(_is_words) & ~rows.any(cells.is_numeral)
         is_heading = np.ones(len(rows), bool)
         for at, name in enumerate(top.cells):
             is_heading &= rows.column(at).map(name.__eq__)
         rows = rows[(rows.numbers > top.number) & (filled > 1) & ~is_note & ~is_heading]
         if not len(rows):
             raise InputError(f"{path} has no rows under its headings.")
-        beyond = [x.map(lambda cell: cell != "") for x in rows.columns[len(names) :]]
-        skip = int(bool(beyond and beyond[0].all() and names[0]))  # R's row names
-        for line in rows.numbers[np.any(beyond[skip:], axis=0)][:1] if beyond[skip:] else ():
-            raise InputError(f"{path}, line {line}, has more values than there are headings.")
+        beyond = rows.column(len(names))
+        skip = int(bool(names[0]) and "" not in beyond.values)  # R's row names
+        skip *= len(rows) > 1 or not _is_words(beyond.values[0])
+        for line in rows.numbers[_overflow(rows, len(names) + skip)][:1]:
+            raise InputError(
+                f"{path}, line {line}, has more values than there are headings. Remove any that "
+                "is spare, and any separator inside a number."
+            )
         self.rows = Rows(rows.numbers, rows.widths - skip, rows.columns[skip:])
 
     def column(self, name: str) -> Column:
@@ -155,7 +181,7 @@ def read_age_table(path: Path, encoding: str | None = None) -> AgeTable:
         if set(map(key, sheet.column(name).values)) != {"all"}:
             seasons = sheet.labels(name, season_of)
     if "age" in names and "year" in names:
-        others = [x for x in names if x not in ("age", "year", *SEASON)]
+        others = [x for x in names if x not in ("", "age", "year", *SEASON)]
         values = [x for x in names if x in ("value", "data")] or others[-1:] or names[-1:]
         years, ages = sheet.labels("year", cells.year_of), sheet.labels("age", age_of)
         plus = any(is_plus(key(x)) for x in sheet.texts("age").unique())

@@ -13,7 +13,7 @@ from mse.arrays import Bools, Floats
 from mse.assessment import shapes
 from mse.assessment.ices import equations
 from mse.assessment.ices.catches import WEIGHTS, Catches
-from mse.assessment.ices.equations import power_of_ten, yearly
+from mse.assessment.ices.equations import power_of_ten, typical_gap, yearly
 from mse.assessment.ices.found import by_year, in_words
 from mse.errors import InputError
 
@@ -36,6 +36,8 @@ class _Rule(NamedTuple):
     theirs: str = "it reports"
     is_vague: bool = False
     """Whether a total that never fits may be defined in another way."""
+    width: float = 0.005
+    """How closely they must keep that ratio."""
 
 
 _SPAWNING = _Rule("Spawning biomass", "maturity weight F_before_spawning M_before_spawning numbers")
@@ -48,17 +50,38 @@ _CATCHES = {
     "discards": _Rule("The weight discarded", "landed discards_weight", 0.15, 0.2, 1.0),
 }
 _BARANOV = _Rule(
-    "The catch in numbers", "catch_numbers F M numbers", 0.25, 0.33, 20, theirs="it records"
+    "The catch in numbers", "catch_numbers F M numbers", 0.25, 0.33, 20, 0.15, "it records"
 )
 _SURVIVORS = _Rule(
     "The biomass of survivors", "M F numbers", 0.15, 0.25, 9, 0.05, "its numbers hold"
 )
+_DECLINE = _Rule(
+    "Mean F", "F M numbers", np.inf, np.inf, np.inf, 0.03, "its numbers and M imply", width=0.01
+)
+_DYNAMICS = (_BARANOV, _SURVIVORS, _DECLINE)
 
 
 class Totals:
     def __init__(self, catches: Catches) -> None:
         self.catches, self.layout, self.found = catches, catches.layout, catches.found
         self.t, self.years = catches.t, self.layout.years
+        self.faults: list[tuple[str, float]] = []
+        """Each with the tolerance that accepts it."""
+
+    def refuse_faults(self, lacks_ages: bool) -> None:
+        """All at once, so that the remedy works at the first try."""
+        said = [x for x, _ in self.faults[:1]]
+        if said and (need := max(x for _, x in self.faults)) < 1e9:
+            what = "it" if len(self.faults) == 1 else "it and the other totals that differ"
+            said.append(f"To accept {what}, give tolerance={need + 0.01:.2f}.")
+        if lacks_ages:
+            said.append(
+                "No range of ages gives its Fbar. If F is right, give fbar_ages=(first, last)."
+                if "fbar" in self.found.totals
+                else "It does not give the ages of Fbar. Give fbar_ages=(first, last)."
+            )
+        if said:
+            raise InputError(" ".join(said))
 
     def stated(self, name: str) -> Floats:
         return by_year(self.found.totals.get(name), self.years)
@@ -67,6 +90,8 @@ class Totals:
         """Puts the weights in the unit of the source's own biomass, and compares the two."""
         t, theirs = self.t, self.stated("spawning")
         ours = equations.spawning(t)[self.layout.spawning_season]
+        if not (ours > 0).any():
+            raise InputError("It has no spawners. Check maturity=, weight=, spawning_season=.")
         factor = power_of_ten(theirs, ours[:-1])
         for name in t.keys() & {"weight", *WEIGHTS}:
             t[name] = t[name] * factor
@@ -93,6 +118,7 @@ class Totals:
         """As given, or else those whose mean F is the source's own. None if there are none."""
         layout, theirs = self.layout, self.stated("fbar")
         given, found = layout.settings.get("fbar_ages"), None
+        given = given and shapes.age_range(given, layout.ages)
         if (known := theirs > 0).any() and layout.unpooled_F is not None:
             F = layout.unpooled_F.sum(axis=0).mean(axis=0)[:-1]
             F[:, : len(layout.ages)] = np.where(
@@ -103,11 +129,20 @@ class Totals:
             first, last = np.triu_indices(F.shape[1])
             means = ((sums[:, last + 1] - sums[:, first]) / (last + 1 - first)).T
             gaps = np.nan_to_num(np.abs(means - theirs)[:, known], nan=np.inf)
+            ranges = [(int(a), int(b)) for a, b in np.c_[first, last] + layout.ages[0]]
+            rounding = _rounding(theirs) + _rounding(layout.unpooled_F) * len(layout.unpooled_F)
+            fits = (gaps <= rounding).mean(axis=1) > 0.5
             best = np.lexsort((first - last, np.median(gaps, axis=1).round(9)))[0]
-            if (gaps[best] <= 0.006).mean() > 0.5:  # rounded to two decimals
-                found = int(layout.ages[0] + first[best]), int(layout.ages[0] + last[best])
-            if found or given:
-                self.compare(_FBAR, [means[best]], theirs)
+            if given and fits[ranges.index(given)]:
+                found = given
+            elif fits[best]:
+                found = ranges[best]
+            if given and found and given != found:  # The source's own ages can be overruled.
+                self.found.warnings.append(
+                    "Its own Fbar is that of ages {}-{}, and not of {}-{}.".format(*found, *given)
+                )
+            if ages := found or given:
+                self.compare(_FBAR, [means[ranges.index(ages)]], theirs)
         return shapes.age_range(given or found, layout.ages) if given or found else None
 
     def catch(self) -> Floats:
@@ -126,7 +161,7 @@ class Totals:
         theirs = {k: x * units[k] for k, x in theirs.items()}
         if "landed" not in t and (theirs["discards"] > 0).any():
             # Advice can add discards on top of an assessment that has only the landings.
-            off = [_typical(whole[0], theirs[k]) for k in ("landings", "catch")]
+            off = [typical_gap(whole[0], theirs[k]) for k in ("landings", "catch")]
             if off[0] < min(off[1], 0.05):
                 found.left_out.append("It reports discards, but its tables hold only the landings.")
                 theirs["catch"] = theirs["discards"] = theirs["catch"] * np.nan
@@ -149,8 +184,8 @@ class Totals:
             floor = 0.01 * whole[0].mean() + 0.25 * whole[0] * (name == "discards")
             fits[name] = self.compare(rule, ours[name], values, floor)
         # A total that the tables give is a result of theirs, and any other is a record.
-        is_record = found.recorded or min(_typical(x, theirs["catch"]) for x in whole) > 0.005
-        is_kept = fits["catch"] and is_record and not found.is_whole
+        is_record = found.recorded or min(typical_gap(x, theirs["catch"]) for x in whole) > 0.005
+        is_kept = fits["catch"] & (is_record and not found.is_whole)
         return np.where(is_kept & (theirs["catch"] > 0), theirs["catch"], whole[0])
 
     def dynamics(self) -> None:
@@ -170,16 +205,22 @@ class Totals:
         kept = (ages < np.minimum(layout.tops, np.roll(layout.tops, 1))[:, None]) & (
             rows - ages < len(rows) - 4
         )
-        ours = equations.survivors(t["numbers"], t["F"] + t["M"])
-        size = np.where(kept & np.isfinite(ours), t["weight"].max(axis=0), 0)
-        pair = [np.nansum(x * size, axis=(0, 3))[:, :-1] for x in (ours, t["numbers"])]
+        left = equations.survivors(t["numbers"], t["F"] + t["M"])
+        size = np.where(kept & np.isfinite(left), t["weight"].max(axis=0), 0)
+        pair = [np.nansum(x * size, axis=(0, 3))[:, :-1] for x in (left, t["numbers"])]
         for ours, theirs in zip(*pair, strict=True):
-            if self.found.has_areas and not _typical(ours, theirs) < 0.01:
+            if self.found.has_areas and not typical_gap(ours, theirs) < 0.01:
                 raise InputError(
                     "Its fish move between areas, or its areas are fleets, and it does not say "
                     'how. Combine them in FLR first, with simplify(x, "area").'
                 )
             self.compare(_SURVIVORS, [ours], np.where(theirs > 0, theirs, np.nan), note=1.0)
+        # An F that is off by one factor keeps no one ratio in catches or survivors, but does here.
+        F = np.log(equations.survivors(t["numbers"], t["M"]) / [left, t["numbers"]])
+        kept = (size > 0) & np.isfinite(F).all(axis=0)
+        ours, theirs = (yearly(np.where(kept, x, 0)) / yearly(kept) * len(x) for x in F)
+        if (theirs > 0).mean() > 0.5:
+            self.compare(_DECLINE, [ours], theirs[:-1])
 
     @property
     def _is_plus_full(self) -> bool:
@@ -193,36 +234,45 @@ class Totals:
         theirs: Floats,
         floor: Floats | float = 0.0,
         note: float = 0.1,
-    ) -> bool:
-        """Whether the nearest of `choices` fits. `floor` is added to both, as small values matter
-        little. Where the two are not exact, a difference over `note` is a warning."""
+    ) -> Bools:
+        """The years in which `theirs` can stand, by the nearest of `choices`. `floor` is added to
+        both, as small values matter little. Where the two are not exact, a difference over `note`
+        is a warning."""
+        stands = np.ones(len(theirs), bool)
         if not (known := theirs >= 0 if np.any(floor) else theirs > 0).any():
-            return True
+            return stands
         found, step = self.found, _last_digit(theirs[known])
         # FLR's totals go stale when an assessment is run again, though its early years barely move.
-        width = 1e-4 if found.recorded and rule is _STOCK else 0.005
+        width = 1e-4 if found.recorded and rule is _STOCK else rule.width
 
         def keeps_ratio(ours: Floats) -> bool:
             logs, rounding = (x[theirs > 0] for x in (np.log(ours / theirs), step / 2 / theirs))
             return bool((np.abs(logs - np.median(logs)) <= width + rounding).mean() > 0.6)
 
         choices = [x[: len(theirs)] for x in choices]
-        ours = min(choices, key=lambda x: (not keeps_ratio(x), _typical(x + floor, theirs + floor)))
+        ours = min(
+            choices, key=lambda x: (not keeps_ratio(x), typical_gap(x + floor, theirs + floor))
+        )
         logs = np.nan_to_num(np.log((ours + floor) / (theirs + floor))[known], nan=np.inf)
         errors = np.expm1(np.abs(logs) - (step / 2 / (theirs + floor))[known])
         is_exact, middle = keeps_ratio(ours), np.median(logs)
         given = found.settings.get("tolerance", 0)
         limit = max(rule.exact if is_exact else rule.worst, given)
         bad: Bools = errors > (given if given and rule is _SPAWNING else limit)
+        if rule.what == _CATCHES["catch"].what and not (is_exact or found.is_whole):
+            # Estimates do not follow the catch all the way down in a closure.
+            bad &= ~((theirs < ours) & (ours < 0.25 * np.median(theirs[known])))[known]
+        need = max(errors[bad].max(initial=0), np.expm1(abs(middle)))
         scatter = np.median(np.abs(logs - middle)) * (rule.worst > rule.usual)
         usual = max(rule.steady if is_exact else rule.usual + scatter, given)
-        if is_biased := not bad.any() and np.expm1(abs(middle)) > usual:
-            bad = errors > usual
+        if np.expm1(abs(middle)) > usual:
+            bad |= errors > usual
         least = 0.002 if rule is _SPAWNING else TOLERANCE
         odd = bad if bad.any() else errors > (least if is_exact or limit <= TOLERANCE else note)
-        if not odd.any() or (not bad.any() and rule is _BARANOV and errors.max() < 0.1):
-            return True
-        at = np.flatnonzero(known)[errors.argmax()]
+        is_slight = rule is _DECLINE or (rule is _BARANOV and errors.max() < 0.1)
+        if not odd.any() or (is_slight and not bad.any()):
+            return stands
+        at = np.flatnonzero(known)[np.where(odd, errors, 0).argmax()]
         said = (
             f"{rule.what} from its tables is {ours[at]:,.6g} in {self.years[at]}, but "
             f"{rule.theirs} {theirs[at]:,.6g}, a difference of {ours[at] / theirs[at] - 1:+.1%}."
@@ -231,21 +281,24 @@ class Totals:
             said += f" They differ in {in_words(self.years[known][odd])}."
         names = rule.tables.split()
         is_stale = bad.any() and rule.is_vague and not is_exact
-        is_meant = found.replaced & {*names} or (found.is_whole and rule in (_BARANOV, _SURVIVORS))
-        if bad.any() and not is_stale and (rule is _SPAWNING or not is_meant):
-            need = np.expm1(abs(middle)) if is_biased else max(errors.max(), np.expm1(abs(middle)))
-            raise InputError(
-                f"{said} Check {'=, '.join(names)}=. To accept it, give "
-                f"tolerance={min(need, 1e9) + 0.01:.2f}."
-            )
-        found.warnings.append(said + " The tables are what is used." * bool(bad.any()))
-        return not bad.any()
+        is_meant = found.replaced & {*names} or (found.is_whole and rule in _DYNAMICS)
+        # One year's F or M, long ago, has little bearing on the future.
+        is_lone = rule in _DYNAMICS and bad.sum() == 1 and 0 < at < len(theirs) - 10
+        if bad.any() and not (is_stale or is_lone) and (rule is _SPAWNING or not is_meant):
+            self.faults.append((f"{said} Check {'=, '.join(names)}=.", need))
+        elif bad.any():
+            stands[known] = ~bad & (bad.mean() <= 0.1 and not is_meant)
+            found.warnings.append(f"{said} The tables are what is used.")
+        else:
+            found.warnings.append(said)
+        return stands
 
 
-def _typical(ours: Floats, theirs: Floats) -> float:
-    """The median size of the log of their ratio."""
-    logs = np.abs(np.log(ours / theirs))[theirs > 0]
-    return float(np.median(np.nan_to_num(logs, nan=np.inf))) if len(logs) else np.inf
+def _rounding(F: Floats) -> float:
+    """The most that printing took from most of them, between two decimals and five."""
+    F = F[F > 0.01]
+    exact = [decimals for decimals in (2, 3, 4) if (F.round(decimals) == F).mean() > 0.3]
+    return float(0.51 * 10.0 ** -min(exact, default=5))
 
 
 def _last_digit(values: Floats) -> float:
