@@ -298,6 +298,8 @@ def _strays(series: list[Column]) -> None:
     """Doubt `Survey coverage`: an unknown word, and numbers unlike those of the plain indices."""
     plain = [c for c in series[:30] if not c.doubt and (c.errors or not _unknown_words(c))]
     for column in [c for c in series if not c.doubt and not c.errors and _unknown_words(c)]:
+        if vocabulary.is_fleet(re.sub("(?i)[cl]pue", "", column.name)):
+            continue
         if plain and all(patterns.likeness(column, other) < 0.3 for other in plain):
             why = f"it may not measure abundance, as it does not move with {plain[0].name!r}"
             column.guess("index", why)

@@ -125,10 +125,11 @@ class Sample:
         return found
 
     def all_counts(self, columns: list[int]) -> Floats:
-        """[row, column]. A table may leave out its zeros, but not in its short rows alone."""
+        """[row, column]. A table may leave off its last zeros, but not if it writes others."""
         found = np.column_stack([self.counts(at) for at in columns])
         is_short = self.rows.widths <= max(columns)
-        is_written_out = is_short.sum() == 1 or (found == 0).any()
+        is_last = is_short[-1] and is_short.sum() == 1 and len(columns) > 2
+        is_written_out = is_last or (found[:, -1] == 0).any()
         if is_short.any() and is_written_out and not np.isnan(found[~is_short]).any():
             raise self.error(
                 int(is_short.argmax()), "it is cut short. Write 0 where no fish were seen."
@@ -255,7 +256,8 @@ class Sample:
                 raise InputError(f"{self.source}: {unknown(self.free[at], value, seen.values())}")
         is_blank = column.map(lambda cell: cell == "")
         runs_on = (np.diff(column.codes) == 0) & ~is_blank[1:]
-        if is_blank.any() and not is_blank[0] and not runs_on.any():  # as merged cells leave it
+        is_merged = is_blank.any() and not is_blank[0] and not runs_on.any()
+        if is_merged and not re.fullmatch("sex[eo]?|gender", key(self.free[at])):  # or unsexed
             raise self.error(int(is_blank.argmax()), f"{self.free[at]!r} is blank. Fill it in.")
         labels = {_label(cells.to_cell(value)) for value in chosen}
         self.rows = self.rows[column.map(lambda cell: _label(cell) in labels)]

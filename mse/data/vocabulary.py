@@ -27,7 +27,7 @@ INDEX = _set("""indice biomasa biomassa biomasse abundancia abondance crucero cr
     cruzeiros campana campanas campanha campanhas campagne campagnes prospeccion prospeccao releve
     releves acustica acustico acoustique pue cpua dpue density densidad densidade densite""")
 _LIKELY_INDEX = _set("""ssb tsb tb tbbest vb sb logbook swept depm ibts bts bits evhoe medits
-    abund abd bio biom mpdh pelago barrida
+    nefsc dfo abund abd bio biom mpdh pelago barrida
     rendimiento rendimientos rendimento rendement rendements""")
 _EFFORT = _set("effort efforts esfuerzo esfuerzos esforco esforcos")
 _LIMIT = _set("""tac tacs tacc quota quotas cuota cuotas cota cotas cupo cupos contingent acl ofl
@@ -79,6 +79,7 @@ _FLEETS = _set("""trawl trawls trawler trawlers otter beam bottom midwater pelag
     cerco enmalle espinel nasas artesanal comercial recreativa deportiva flota otros otras norte sur
     este oeste centro arrasto espinhel emalhe frota outros outras sul leste chalut chalutiers senne
     senneurs filet filets ligne casier artisanale industrielle flottille autres nord sud est ouest
+    polivalente polyvalent fresquera congeladora us
     ll ps bb gn hl otb tbb spain espana portugal france norway denmark uk ireland germany belgium
     netherlands iceland japan korea china taiwan usa canada brazil brasil chile peru argentina""")
 _KINDS_OF_FLEET = _set("fleet flota frota flottille gear area zone")
@@ -219,7 +220,7 @@ def is_plain_catch(name: str) -> bool:
 
 def is_fleet(name: str) -> bool:
     """Whether all that a heading adds to "catch" is a gear, a sector or a place."""
-    rest = words(name) - headings.CATCH - CATCH - _UNITS
+    rest = words(name) - headings.CATCH - CATCH - _UNITS - {"peche", "pesca", "fishery"}
     # `I` may be an index, and a bare `Fleet` may hold the fleets' codes.
     is_bare = len(rest) == 1 and (len(min(rest)) == 1 or rest < _KINDS_OF_FLEET)
     named = (bool(rest) and not is_bare) or bool(re.search(r"\d", name))

@@ -92,6 +92,9 @@ def test_a_refusal_has_a_remedy_that_works(tmp_path, table):
         "data; Year; c:Catch; i:Index; lo:Low; hi:High",
         "data; Year; c:Catch; b:Spring survey; b:Kattegat survey",
         "data; Year; c:Catch; i:kg/h",
+        "data; Year; c:Catch; b:NEFSC Spring; b:NEFSC Fall",
+        "data; An; c:Captures pêche artisanale; c:Captures pêche industrielle",
+        "data; Año; c:Captura flota fresquera; c:Captura flota congeladora",
     ],
 )
 def test_plain_tables_do_not_warn(tmp_path, table):

@@ -230,3 +230,9 @@ def test_merged_labels_are_not_passed_over(saved):
     path = saved("species,year,1,2\ncod,2003,10,20\n,2004,1,2\nhad,2003,11,21\n,2004,5,5")
     with pytest.raises(InputError, match="row 3: 'species' is blank"):
         read_ages(path, where={"species": "cod"})
+
+
+def test_unsexed_fish_and_ragged_rows(saved):
+    path = saved("year,sex,20,22,24\n2001,F,0,5\n2001,M,2,4,3\n2001,,7,1\n2002,F,1,1,1")
+    found = read_lengths(path, where={"sex": "F"}, labels="lower")
+    assert found.counts.tolist() == [[0, 5, 0], [1, 1, 1]]

@@ -1,5 +1,7 @@
 """Whether a table of fishing holds F or harvest rates, which its heading need not say."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mse.arrays import Floats
@@ -26,8 +28,10 @@ def kind_of(t: Tables, stated: str) -> str:
         return "f"
     fits = {kind: _misfit(kind, t) for kind in ("f", *RATES)}
     # Wrong numbers or M can look like a harvest rate on the whole, but not cell by cell.
-    most = 1.2 * fits["f"][1] + 0.001 if stated != "hr" else np.inf
-    errors = {kind: bias if spread <= most else np.inf for kind, (bias, spread) in fits.items()}
+    most = {"hr": np.inf, "f": 0.005}.get(stated, 1.2 * fits["f"].scatter + 0.001)
+    errors = {k: x.bias if x.scatter <= most or k == "f" else np.inf for k, x in fits.items()}
+    if stated != "hr" and not fits["f"].is_sure:
+        return "f"
     best = min(RATES, key=errors.__getitem__)
     if errors["f"] > 0.02 and errors[best] < 0.3 * errors["f"]:
         return best
@@ -41,7 +45,14 @@ def kind_of(t: Tables, stated: str) -> str:
     return "f"
 
 
-def _misfit(kind: str, t: Tables) -> tuple[float, float]:
+class _Misfit(NamedTuple):
+    bias: float
+    scatter: float
+    is_sure: bool
+    """Whether the bias is more than noise would give."""
+
+
+def _misfit(kind: str, t: Tables) -> _Misfit:
     """The bias and the scatter of survivors and catches, where fishing is hard enough to tell."""
     numbers, rate, M, F = t["numbers"], t["F"], t["M"], as_F(kind, t)
     hard = np.where(rate >= np.median(rate[rate > 0]), numbers, np.nan)
@@ -53,4 +64,8 @@ def _misfit(kind: str, t: Tables) -> tuple[float, float]:
     logs = [x for ratio in ratios if (x := np.log(ratio[(ratio > 0) & (ratio < np.inf)])).size]
     middles = [np.median(x) for x in logs]
     scatter = [np.median(np.abs(x - middle)) for x, middle in zip(logs, middles, strict=True)]
-    return float(np.abs(middles).sum()), float(min(scatter, default=0))
+    # A median's standard error is 1.86 of these over the root of the count. A year's ages share
+    # much of their error, so only the years count.
+    errors = 1.86 * np.array(scatter) / np.sqrt(numbers.shape[-2])
+    is_sure = bool((np.abs(middles) > 3 * errors + 0.005).any())
+    return _Misfit(float(np.abs(middles).sum()), float(min(scatter, default=0)), is_sure)

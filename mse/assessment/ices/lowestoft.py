@@ -126,8 +126,10 @@ class _Lines:
         is_heading = width > 2 and first in (
             "".join(map(str, range(i, i + width))) for i in range(5)
         )
+        # Many tables have one row for all their early years, which is no slip.
+        are_few = len(table) - len(set(map(tuple, table))) <= len(whole) - len(table)
         for at, row in enumerate(table):
-            is_doubtful = tuple(row) in seen or is_heading or len(table) == 1
+            is_doubtful = (are_few and tuple(row) in seen) or is_heading or len(table) == 1
             if is_doubtful and any(x != row for x in whole[at:]):
                 raise InputError(
                     f"{self.path} has {len(whole)} rows where its heading calls for {len(table)}, "
@@ -139,7 +141,12 @@ class _Lines:
 
 def _values(words: list[str]) -> list[str]:
     """Those before any note, such as #1995."""
-    return list(takewhile(lambda x: cells.readings(x.strip('"')) or cells.is_missing(x), words))
+    return list(takewhile(lambda x: cells.readings(x.strip('"')) or _is_gap(x), words))
+
+
+def _is_gap(word: str) -> bool:
+    """A dash after a row starts a note."""
+    return word not in "-–—" and cells.is_missing(word)
 
 
 def kind_of(path: Path) -> str | None:

@@ -131,9 +131,10 @@ class Totals:
             gaps = np.nan_to_num(np.abs(means - theirs)[:, known], nan=np.inf)
             ranges = [(int(a), int(b)) for a, b in np.c_[first, last] + layout.ages[0]]
             rounding = _rounding(theirs) + _rounding(layout.unpooled_F) * len(layout.unpooled_F)
-            fits = (gaps <= rounding).mean(axis=1) > 0.5
-            best = np.lexsort((first - last, np.median(gaps, axis=1).round(9)))[0]
-            if given and fits[ranges.index(given)]:
+            shares = (gaps <= rounding).mean(axis=1)
+            fits, widest = shares > 0.5, np.where(gaps <= rounding, gaps, 0).max(axis=1)
+            best = np.lexsort((first - last, widest.round(9), -shares))[0]
+            if given and fits[at := ranges.index(given)] and shares[at] > shares[best] - 0.1:
                 found = given
             elif fits[best]:
                 found = ranges[best]
@@ -142,7 +143,7 @@ class Totals:
                     "Its own Fbar is that of ages {}-{}, and not of {}-{}.".format(*found, *given)
                 )
             if ages := found or given:
-                self.compare(_FBAR, [means[ranges.index(ages)]], theirs)
+                self.compare(_FBAR, [means[ranges.index(ages)]], theirs, step=2 * rounding)
         return shapes.age_range(given or found, layout.ages) if given or found else None
 
     def catch(self) -> Floats:
@@ -234,14 +235,15 @@ class Totals:
         theirs: Floats,
         floor: Floats | float = 0.0,
         note: float = 0.1,
+        step: float = 0.0,
     ) -> Bools:
         """The years in which `theirs` can stand, by the nearest of `choices`. `floor` is added to
         both, as small values matter little. Where the two are not exact, a difference over `note`
-        is a warning."""
+        is a warning. `step` is what `theirs` was rounded to, if that is known."""
         stands = np.ones(len(theirs), bool)
         if not (known := theirs >= 0 if np.any(floor) else theirs > 0).any():
             return stands
-        found, step = self.found, _last_digit(theirs[known])
+        found, step = self.found, max(step, _last_digit(theirs[known]))
         # FLR's totals go stale when an assessment is run again, though its early years barely move.
         width = 1e-4 if found.recorded and rule is _STOCK else rule.width
 
