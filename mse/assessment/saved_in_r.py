@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mse import checks
 from mse.assessment import jabba
 from mse.assessment.ices import flstock, options, sam
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap, bam, wham
+from mse.assessment.shapes import guarded
 from mse.errors import InputError, unknown
 from mse.io.r_files.objects import RObject
 from mse.io.r_files.unserialise import is_r_file, read_r_file
@@ -22,8 +21,7 @@ def _with_unit(reader: Callable[..., Assessment]) -> _Reader:
     def read(item: RObject, given: Mapping[str, Any]) -> Assessment:
         for name in given.keys() - {"unit", "encoding"}:
             raise unknown("option for ASAP, WHAM or BAM", name, ["stock", "unit", "encoding"])
-        with np.errstate(all="ignore"):
-            return reader(item, item.label.split(": ")[-1], unit=given.get("unit"))
+        return reader(item, item.label.split(": ")[-1], unit=given.get("unit"))
 
     return read
 
@@ -79,12 +77,8 @@ def read(path: Path, *, stock: str | None = None, **given: Any) -> Assessment:
             f"{path} holds {len(names)} assessments. Choose with stock= from: {listed}."
         )
     item, reader = found[names[0]]
-    try:
-        return reader(item.called(f"{path}: {names[0]}"), given)
-    except InputError:
-        raise
-    except (ValueError, IndexError, OverflowError) as error:
-        raise InputError(f"{path} is damaged: the parts of {names[0]} do not agree.") from error
+    with guarded(label := f"{path}: {names[0]}"):
+        return reader(item.called(label), given)
 
 
 def _in_folder(path: Path) -> list[Path]:

@@ -1,6 +1,7 @@
 """Checks on the sizes and values of an assessment's tables."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,17 @@ _AXES = {
     "recruit_shares": "year season area group",
     "movement": "year season area area group age",
 }
+
+
+@contextlib.contextmanager
+def guarded(label: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except InputError:
+        raise
+    except (ValueError, IndexError, OverflowError, ZeroDivisionError) as error:
+        raise InputError(f"{label} is damaged: its parts do not agree.") from error
 
 
 def _floats(name: str, values: Any) -> Floats:

@@ -56,7 +56,7 @@ def data_rows(
             columns = [i for i, cell in enumerate(row.cells) if headings.is_year(cell)]
             if any(cells.year_of(r.at(c)) is not None for r in following for c in columns):
                 raise _second_table(grid, row)
-        is_words = bool(re.search(r"[^\W\d_]{3}", label))
+        is_words = cells.has_word(label)
         has_values = any(cells.readings(cells.split_brackets(c)[0]) for c in values)
         is_footer = position > last and (
             (is_words and not re.search(r"\d{4}", label)) or _is_span(label, rows, times[0])

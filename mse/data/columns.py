@@ -274,7 +274,7 @@ def _wide(table: Table, options: Options, notes: list[Note]) -> list[Column]:
             f"(--ages NAME=FILE), and choose a workbook's other sheets with {say('sheet', 'NAME')}."
         )
     bare = [key(headings.split_unit(name)[0]) for name in table.names]
-    columns = []
+    columns, rows = [], list(table.rows)
     for position, heading in enumerate(table.names):
         if position in table.times:
             continue
@@ -291,7 +291,7 @@ def _wide(table: Table, options: Options, notes: list[Note]) -> list[Column]:
                     )
                 notes.append(Note(source, "", f"left out: {what}, which has no heading"))
             continue
-        columns.append(_column(table, position, is_unique=bare.count(bare[position]) == 1))
+        columns.append(_column(table, rows, position, is_unique=bare.count(bare[position]) == 1))
         if table.is_of_stock and not columns[-1].kind:
             written = {key(cells.shown(row.at(position))) for row in table.rows}
             if written - {""} == {key(options.stock or "")}:
@@ -301,12 +301,12 @@ def _wide(table: Table, options: Options, notes: list[Note]) -> list[Column]:
     return columns
 
 
-def _column(table: Table, position: int, *, is_unique: bool) -> Column:
+def _column(table: Table, rows: list[Row], position: int, *, is_unique: bool) -> Column:
     heading = table.names[position]
     name, unit = headings.split_unit(heading)
     group, group_unit = headings.split_unit(table.groups[position])
     kind = headings.kind_of(name, unit)
-    column = Column(table, position, heading, name, -1, list(table.rows), kind, unit or group_unit)
+    column = Column(table, position, heading, name, -1, rows, kind, unit or group_unit)
     error = headings.split_error(name.rstrip("%_ "))
     if _attach_brackets(column, error[1] if error else "se"):
         column.name = (error and error[0]) or name

@@ -168,9 +168,10 @@ class _Reader(Sample):
 
     def _are_fish(self, years: dict[int, int]) -> bool:
         """Whether 1, 2, 3 beside them are R's row names: classes that short would have no fish."""
-        if not years or any(not np.all(self.counts(at)[:1] > 0) for at in years):
+        values = np.array([self.counts(at) for at in years])
+        if not years or not (values[:, 0] > 0).all():
             return False
-        if len(self.rows) < 20 or any((self.counts(at) == 0).any() for at in years):
+        if len(self.rows) < 20 or (values == 0).any():
             raise InputError(
                 f"{self.source}: its first column may hold lengths or number the rows. Head it "
                 "'length', or if each cell is one fish, remove it."

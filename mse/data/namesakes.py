@@ -17,11 +17,11 @@ def name_by_file(columns: list[Column]) -> None:
 
     Those that may be one index twice, or an index and its errors, keep theirs and are refused.
     """
+    with_errors = {column.table for column in columns if column.kind == "error"}
     groups: dict[str, list[Column]] = {}
     for column in columns:
         found = words(column.name)
-        has_errors = any(c.kind == "error" and c.table is column.table for c in columns)
-        is_bare = found <= _BARE or (has_errors and key(column.name) in _VALUES)
+        is_bare = found <= _BARE or (column.table in with_errors and key(column.name) in _VALUES)
         if found and is_bare and column.kind in ("", "index") and _is_survey(column):
             groups.setdefault(key(column.name), []).append(column)
     taken = {key(column.name) for column in columns}

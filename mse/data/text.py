@@ -24,7 +24,7 @@ def yearly_grid(source: str, name: str, text: str) -> Grid:
     rows: Sequence[Row] = split(source, text, separator, YEARLY)
     header = find_header(rows)
     if separator == " ":
-        rows = _spaced(source, text, header) if header else _across(source, list(rows))
+        rows = _spaced(source, text, list(rows), header) if header else _across(source, list(rows))
     elif separator == "\t" and header:
         rows = _tabbed(source, text, list(rows))
     return Grid(source, name, rows, separator)
@@ -32,10 +32,6 @@ def yearly_grid(source: str, name: str, text: str) -> Grid:
 
 def _has_years(rows: list[Row]) -> bool:
     return bool(find_header(rows)) or find_years(rows) is not None
-
-
-def _split(source: str, text: str) -> list[Row]:
-    return list(split(source, text, " ", YEARLY))
 
 
 def _across(source: str, rows: list[Row]) -> list[Row]:
@@ -65,9 +61,8 @@ def _is_prose(row: Row) -> bool:
     return len(rest) > 1 and all(str(c)[:1].isalpha() and not cells.is_missing(c) for c in rest)
 
 
-def _spaced(source: str, text: str, header: Header) -> list[Row]:
+def _spaced(source: str, text: str, rows: list[Row], header: Header) -> list[Row]:
     """Cells parted by any white space. No cell can be empty, so every row must be full."""
-    rows = _split(source, text)
     top, first = rows[header.position], rows[header.first_data]
     if len(top.cells) > len(first.cells):
         line = text.split("\n")[top.number - 1].strip()
@@ -101,7 +96,7 @@ def _tabbed(source: str, text: str, rows: list[Row]) -> list[Row]:
     header = find_header(rows)
     assert header is not None
     names = rows[header.position].cells
-    spaced = {row.number: row for row in _split(source, text)}
+    spaced = {row.number: row for row in split(source, text, " ", YEARLY)}
     named = [i for i, name in enumerate(names) if name != ""]
     data = [
         row
@@ -125,8 +120,8 @@ def _tabbed(source: str, text: str, rows: list[Row]) -> list[Row]:
     if not is_grouped and data and len(full) == len(data):
         run_on = [(row, c) for row in data for c in row.cells if is_run_on(c)]
         if not all(map(is_regular, data)) or any(not cells.readings(c) for _, c in run_on):
-            found = find_header(list(spaced.values()))
-            return _spaced(source, text, found) if found else rows
+            found = find_header(words := list(spaced.values()))
+            return _spaced(source, text, words, found) if found else rows
         unclear = run_on if len(top.cells) > len(named) else []
     else:
         short = [row for row in full if len(row.cells) < len(names) and not is_grouped]

@@ -130,9 +130,13 @@ def is_number(cell: Cell) -> bool:
     return (not isinstance(cell, str) or bool(_NUMBER_START.match(cell))) and not is_missing(cell)
 
 
+def has_word(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(re.search(r"[^\W\d_]{3}", cell))
+
+
 def is_numeral(cell: Cell) -> bool:
     """Whether it starts as a number does, and is no note such as `2 boats only`."""
-    return is_number(cell) and not re.search(r"[^\W\d_]{3}", shown(cell))
+    return is_number(cell) and not has_word(cell)
 
 
 def is_comment(text: str) -> bool:

@@ -27,12 +27,12 @@ class Column:
     values: list[Cell]
 
     @classmethod
-    def of(cls, cells: Any, tidy: Callable[[Any], Cell] = to_cell) -> "Column":
+    def of(cls, cells: Any) -> "Column":
         """From an array or a Series."""
         import pandas as pd
 
         codes, values = pd.factorize(cells)
-        found = [tidy(value) for value in values.tolist()]
+        found = [to_cell(value) for value in values.tolist()]
         return cls(codes, found) if codes.min(initial=0) >= 0 else cls(codes, [*found, ""])[:]
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Column":

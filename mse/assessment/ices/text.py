@@ -24,17 +24,8 @@ _AGE = re.compile(r"(?:x|a|age)?[ ._]?(-?\d{1,4})(?:\.0)? ?(\+|\.|plus|\+? ?gp)?
 _LABELLED = re.compile(r"[^\W\d_]{3}[^:]*:(\s|$)")
 """A note such as `Source: ICES, 2016`."""
 _YEAR = ("year", "years", "yr", "year/age")
-SEASON: tuple[str, ...] = (
-    "step",
-    "season",
-    "seas",
-    "half",
-    "halfyear",
-    "half-year",
-    "half year",
-    "half_year",
-)
-SEASON += ("semester", "quarter", "qtr", "q", "timestep", "period")
+SEASON = {"step", "season", "seas", "semester", "quarter", "qtr", "q", "timestep", "period"}
+SEASON |= {"half", "halfyear", "half-year", "half year", "half_year"}
 
 
 def lines_of(path: Path, most: int | None = None, encoding: str | None = None) -> list[str]:
@@ -59,15 +50,15 @@ def find_headings(text: str, are_headings: Callable[[list[str]], bool]) -> tuple
 
 def _is_words(cell: cells.Cell) -> bool:
     is_error = str(cell).startswith("#") and not cells.is_comment(str(cell))
-    return bool(re.search(r"[^\W\d_]{3}", str(cell))) and not (is_error or cells.is_missing(cell))
+    return cells.has_word(cell) and not (is_error or cells.is_missing(cell))
 
 
 def _overflow(rows: Rows, width: int) -> Bools:
     """The rows that go on past the headings with more than a note."""
     found, noted = np.zeros((2, len(rows)), bool)
+    # In a table that ends in words, a split number pushes those words out.
+    last = rows.column(width - 1).map(_is_words)
     for column in rows.columns[width:]:
-        # In a table that ends in words, a split number pushes those words out.
-        last = rows.column(width - 1).map(_is_words)
         noted |= column.map(_is_words) & (last | ~last.any())
         found |= column.map(lambda x: x != "") & ~noted
     return np.asarray(found)
@@ -117,10 +108,6 @@ class Sheet:
         if self.names.count(name) > 1:
             raise InputError(f"{self.source} has two columns headed {name!r}. Keep one.")
         return self.rows.column(self.names.index(name))
-
-    def texts(self, name: str) -> "pd.Series[str]":
-        """By line."""
-        return pd.Series(self.column(name).map(str, object), self.rows.numbers, dtype=object)
 
     def numbers(self, *names: str) -> Floats:
         """[row, column]"""
@@ -184,13 +171,13 @@ def read_age_table(path: Path, encoding: str | None = None) -> AgeTable:
         others = [x for x in names if x not in ("", "age", "year", *SEASON)]
         values = [x for x in names if x in ("value", "data")] or others[-1:] or names[-1:]
         years, ages = sheet.labels("year", cells.year_of), sheet.labels("age", age_of)
-        plus = any(is_plus(key(x)) for x in sheet.texts("age").unique())
+        plus = any(is_plus(key(x)) for x in sheet.column("age").values)
         return _from_rows(str(path), years, ages, sheet.numbers(values[0])[:, 0], plus, seasons)
     columns = [name for name in names if age_of(name) is not None]
     across = np.array([age_of(name) for name in columns], dtype=np.int64)
     table = sheet.numbers(*columns)
     if "age" in names:
-        plus = is_plus(key(sheet.texts("age").iloc[-1]))
+        plus = is_plus(key(sheet.rows[-1].at(names.index("age"))))
         ages = sheet.labels("age", age_of)
         if seasons is None:
             return AgeTable(str(path), across, ages, table.T, plus)

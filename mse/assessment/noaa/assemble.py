@@ -3,8 +3,7 @@
 Every table is [year, age].
 """
 
-import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -19,17 +18,6 @@ from mse.errors import InputError
 
 TOLERANCE = 1e-3
 """The programs print six digits or more."""
-
-
-@contextlib.contextmanager
-def guarded(label: str) -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except InputError:
-        raise
-    except (ValueError, IndexError, OverflowError, ZeroDivisionError) as error:
-        raise InputError(f"{label} is damaged: its parts do not agree.") from error
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:

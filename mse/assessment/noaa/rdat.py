@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap, asap_files, bam
-from mse.assessment.noaa.assemble import guarded
+from mse.assessment.shapes import guarded
 from mse.errors import InputError
 from mse.io.r_files.dput import read_dput
 from mse.io.r_files.unserialise import is_r_file

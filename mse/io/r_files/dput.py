@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.errors import InputError
-from mse.io.r_files.objects import RObject
+from mse.io.r_files.objects import RObject, as_labels
 from mse.io.text import read_text
 
 MAX_BYTES = 64_000_000
@@ -161,4 +161,4 @@ def _as_texts(item: RObject) -> RObject:
     """R makes labels of numbers, such as years."""
     if not isinstance(item.value, np.ndarray):
         return item
-    return RObject(["" if np.isnan(x) else f"{x:.15g}" for x in item.value.tolist()])
+    return RObject(as_labels(item.value))

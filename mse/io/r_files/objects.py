@@ -20,6 +20,11 @@ def as_floats(values: Any) -> Floats:
     return found
 
 
+def as_labels(values: Floats) -> list[str]:
+    """As R writes numbers, such as years, when it wants texts."""
+    return ["" if math.isnan(x) else f"{x:.15g}" for x in values.tolist()]
+
+
 @dataclass(slots=True, eq=False, repr=False)
 class RObject:
     """`value` is an array of numbers, a list of texts or of objects, or None for anything else.

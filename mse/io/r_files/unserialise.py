@@ -14,7 +14,7 @@ import numpy as np
 from mse.errors import InputError
 from mse.io import text
 from mse.io.r_files import kinds
-from mse.io.r_files.objects import RObject
+from mse.io.r_files.objects import RObject, as_floats, as_labels
 
 LIMITS = {"bytes": 1_000_000_000, "objects": 1_000_000, "texts": 5_000_000}
 """Once unpacked. The objects and texts within code do not count."""
@@ -238,5 +238,5 @@ class _Parser:
             value = inner
         elif kind == "deferred_string" and isinstance(inner, np.ndarray):
             self.spend("texts", len(inner))
-            value = ["" if np.isnan(x) else f"{x:.15g}" for x in RObject(inner).numbers()]
+            value = as_labels(as_floats(inner))
         return RObject(value, dict(attributes.items()))
