@@ -116,6 +116,16 @@ def test_a_missing_first_age_is_named(tmp_path):
     assert "weight= has gaps at age 0, which are taken as 0" in found.warnings[0]
 
 
+def test_a_missing_weight_does_not_make_caught_fish_weightless(tmp_path):
+    shaped.taf(tmp_path, S, TSB=None, **NO_CATCH)
+    for name in ("catch.wt", "landings.wt", "discards.wt"):
+        (tmp_path / f"{shaped.TAF[name]}.csv").unlink()
+    whole = frame(S["stock.wt"])
+    refused(tmp_path, "weight= lacks .* at age 0 in 1995-2019", weight=whole.iloc[:, 1:])
+    found = mse.read_assessment(tmp_path, weight=whole.iloc[:, 1:], catch_weight=whole)
+    assert_allclose(found.data.catch.values, (S["catch.n"] * S["stock.wt"]).sum(axis=(0, 1, 3)))
+
+
 def test_spawners_without_weights_are_refused(tmp_path):
     s = shaped.stock(0, seasons=2, spawns=1)
     rows = pd.read_csv(file := shaped.long_table(tmp_path, s))

@@ -197,7 +197,10 @@ class Layout:
                 not equations.opening(t)[-1, :, 0].sum() > 0
             ):  # a VPA gives survivors, but no recruits
                 t["numbers"][:, :, -1] = np.nan
-        self._take_as_zero("weight", np.isnan(t["weight"]) & (t["maturity"] == 0))
+        unused = t["maturity"] == 0
+        if not t.keys() & {"catch_weight", "landings_weight"}:  # the stock's then stand in
+            unused &= ~(t["F" if self.estimated else "catch_numbers"] > 0)
+        self._take_as_zero("weight", np.isnan(t["weight"]) & unused)
         for name in STOCK[0 if self.estimated else 2 :]:
             self.refuse_gaps(name, np.isnan(t[name]))
 
