@@ -10,12 +10,12 @@ import numpy as np
 
 import mse
 from benchmarks.figure import Figure, cpu
-from mse.arrays import Floats
 from mse.conditioning.job import Conditioning
 from mse.conditioning.target import Target
-from mse.derivatives import differenced
+from mse.numerics.arrays import Floats
+from mse.numerics.derivatives import differenced
+from mse.priors.values import Values
 from mse.simulation.loop import Futures
-from mse.simulation.parts import Values
 from operating_models import AgeStructured
 from operating_models.population.tables import Numbers
 from procedures import F0n, ModelBased, Percentile, Refit, Rule

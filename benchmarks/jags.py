@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 from mse.priors import Truncated
 
 CHAINS, WATCHED = 4, ("K", "r", "sigma")

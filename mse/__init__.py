@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        # `from mse import checks` asks here first, and must not load everything.
+        # `from mse import errors` asks here first, and must not load everything.
         is_module = importlib.util.find_spec(f"mse.{name}") is not None
         if name in ("priors", "statistics"):
             return importlib.import_module(f"mse.{name}")

@@ -20,22 +20,22 @@ from mse.experiment import Experiment
 from mse.inference.importance import SIR, GridSearch
 from mse.inference.sampler import Metropolis, Sampler
 from mse.long_term.points import ReferencePoints, refpoints, scan_F
+from mse.management.controls import Controls
+from mse.management.procedure import Advice, Flag, Function, Observations, Procedure, Schedule
+from mse.model.beliefs import StatusPrior
+from mse.model.contract import OperatingModel, Step
+from mse.model.forcing import Deviations, Forcing
+from mse.model.targets import References
+from mse.observation.index import AgeSample, Index, Profiled
+from mse.observation.lengths import LengthSample
+from mse.observation.monitoring import Monitoring
+from mse.observation.shortcut import Shortcut
 from mse.priors import Parameter
 from mse.results import Results, open_results
-from mse.simulation.beliefs import StatusPrior
-from mse.simulation.controls import Controls
-from mse.simulation.forcing import Deviations, Forcing
+from mse.settings.spec import grid
 from mse.simulation.implementation import Implementation
-from mse.simulation.index import AgeSample, Index, Profiled
-from mse.simulation.model import OperatingModel, Step
-from mse.simulation.monitoring import Monitoring
-from mse.simulation.observing.lengths import LengthSample
-from mse.simulation.observing.shortcut import Shortcut
-from mse.simulation.procedure import Advice, Flag, Function, Observations, Procedure, Schedule
 from mse.simulation.scenario import Scenario, own_luck
-from mse.simulation.targets import References
 from mse.simulation.trajectories import Trajectories
-from mse.spec import grid
 from mse.study import load_experiment
 
 __all__ = [

@@ -7,10 +7,8 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
-from mse import checks
 from mse.advise.recommendation import Recommendation
 from mse.advise.replay import advise
-from mse.analysis.measure import Statistic
 from mse.analysis.objective import Objective
 from mse.analysis.scoring import Statistics, about, resolve
 from mse.analysis.tuning import Tuned, statistics_used
@@ -20,14 +18,16 @@ from mse.data.fishery import Data, LengthComposition
 from mse.errors import InputError, ResultWarning
 from mse.inference.problem import Method
 from mse.inference.sampler import Sampler
-from mse.plan import Plan
+from mse.management.procedure import Procedure, Schedule, as_procedure
+from mse.model.contract import OperatingModel
 from mse.results import Results
+from mse.runner.plan import Plan
 from mse.runner.run import Run
 from mse.runner.tuning import tuned_procedure
-from mse.simulation.model import OperatingModel
-from mse.simulation.procedure import Procedure, Schedule, as_procedure
+from mse.settings import checks
+from mse.settings.spec import Spec
 from mse.simulation.scenario import Scenario, as_scenario
-from mse.spec import Spec
+from mse.statistics.measure import Statistic
 
 MOST_YEARS = 1000
 

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from mse import netcdf, outputs
 from mse.analysis import csvs, display, stored
 from mse.analysis.findings import Findings
 from mse.analysis.scoring import Statistics
+from mse.io import netcdf, outputs
 
 if TYPE_CHECKING:
     from mse.report.plots import Plots

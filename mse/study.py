@@ -14,6 +14,7 @@ from typing import Any
 from mse.errors import InputError, unknown
 from mse.experiment import Experiment
 from mse.runner.identity import origins
+from mse.settings.ranges import OURS
 
 SCRIPT = "experiment.py"
 
@@ -72,7 +73,7 @@ def open_study(script: Path, settings: Mapping[str, Any], **overrides: Any) -> I
 
 
 def _check_names(folder: Path) -> None:
-    for name in origins.OURS if folder != origins.ROOT else ():
+    for name in OURS if folder != origins.ROOT else ():
         for path in (folder / f"{name}.py", folder / name / "__init__.py"):
             if path.is_file():
                 raise InputError(

@@ -1,6 +1,6 @@
 """What is true: stock dynamics, biology and events."""
 
-from operating_models.age_structured import AgeStructured
+from operating_models.age_structured.model import AgeStructured
 from operating_models.assessed import Assessed
 from operating_models.assessed.fitted import FittedRecruitment
 from operating_models.biology import Biology, Fleet, FromYears
@@ -24,8 +24,8 @@ from operating_models.effects import (
     RecruitmentFailure,
     RegimeShift,
 )
-from operating_models.life_history import LifeHistory
-from operating_models.life_history_past import PastF
+from operating_models.life_history.model import LifeHistory
+from operating_models.life_history.past import PastF
 
 __all__ = [
     "AgeStructured",

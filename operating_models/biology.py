@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse import checks
 from mse.errors import InputError
 from mse.priors import Parameter
-from mse.spec import Spec
+from mse.settings import checks
+from mse.settings.spec import Spec
 from operating_models.curves import ByAge, as_curve
 
 Varied = ByAge | Mapping[Any, Any]

@@ -7,13 +7,14 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.priors import Drawn, LogitNormal, Parameter, Prior, Shared, check_parameter
-from mse.simulation.forcing import Forcing
-from mse.simulation.model import OperatingModel, Step, lasting
-from mse.simulation.parts import Values
+from mse.model.contract import OperatingModel, Step, lasting
+from mse.model.forcing import Forcing
+from mse.numerics.arrays import Floats
+from mse.priors import Drawn, LogitNormal, Parameter, Prior, Shared
+from mse.priors.parameters import check_parameter
+from mse.priors.values import Values
+from mse.settings import checks
 from operating_models.biology import Biology
 from operating_models.curves import Curve
 from operating_models.population.recruitment import BevertonHolt

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.priors import Parameter, check_parameter
-from mse.simulation.forcing import Timeline
-from mse.simulation.parts import Values, total
+from mse.model.forcing import Timeline
+from mse.numerics.arrays import Floats, total
+from mse.priors import Parameter
+from mse.priors.parameters import check_parameter
+from mse.priors.values import Values
+from mse.settings import checks
 from operating_models.effects import Dated, RegimeShift
 from operating_models.population.tables import Gear, Life, Structure
 

@@ -9,15 +9,16 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.priors import Parameter, Prior, check_parameter
-from mse.simulation.parts import Part, Values
+from mse.numerics.arrays import Floats
+from mse.priors import Parameter, Prior
+from mse.priors.parameters import check_parameter
+from mse.priors.values import Parameterised, Values
+from mse.settings import checks
 
 
 @dataclass(frozen=True)
-class Curve(Part, ABC):
+class Curve(Parameterised, ABC):
     """A function of age. Any of its parameters can have a prior."""
 
     by_length: ClassVar[bool] = False
@@ -177,7 +178,7 @@ class VonBertalanffy(Curve):
 
 
 @dataclass(frozen=True)
-class Lorenzen(Part):
+class Lorenzen(Parameterised):
     """Natural mortality in proportion to mid-year weight to the power `exponent`.
 
     `M` is its average over ages, weighted by maturity. The default exponent is Lorenzen's

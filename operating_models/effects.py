@@ -11,12 +11,13 @@ from typing import Literal
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.priors import Parameter, check_parameter
-from mse.simulation.forcing import Effect, Timeline
-from mse.simulation.parts import Values
+from mse.model.forcing import Effect, Timeline
+from mse.numerics.arrays import Floats
+from mse.priors import Parameter
+from mse.priors.parameters import check_parameter
+from mse.priors.values import Values
+from mse.settings import checks
 
 
 @dataclass(frozen=True, kw_only=True)

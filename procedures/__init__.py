@@ -1,20 +1,18 @@
 """What managers do: estimators, harvest rules and TAC limits, as parts that combine."""
 
-from procedures.advice_rule import IcesAdviceRule
-from procedures.catch_only import DCAC, StockReduction
-from procedures.category_three import IcesChr, IcesRb, IcesRfb
 from procedures.combined import Combined, Empirical, ModelBased
 from procedures.constant import ConstantCatch, ConstantControls
-from procedures.ices import IcesTwoOverThree
-from procedures.indicators import IndexLevel, IndexSlope, MeanAge, ShortcutBiomass
-from procedures.lbspr import LBSPR
-from procedures.lengths import MeanLength
+from procedures.estimators.catch_only import DCAC, StockReduction
+from procedures.estimators.indicators import IndexLevel, IndexSlope, MeanAge, ShortcutBiomass
+from procedures.estimators.lbspr import LBSPR
+from procedures.estimators.lengths import MeanLength
+from procedures.estimators.production import Fox, PellaTomlinson, Schaefer
+from procedures.estimators.refit import Refit
+from procedures.ices.advice_rule import IcesAdviceRule
+from procedures.ices.category_three import IcesChr, IcesRb, IcesRfb
+from procedures.ices.index_based import IcesTwoOverThree
 from procedures.limits import Limited, Limits
-from procedures.parts import Estimate, Estimator, Rule
-from procedures.percentile import Percentile
-from procedures.production import Fox, PellaTomlinson, Schaefer
-from procedures.refit import Refit
-from procedures.rules import (
+from procedures.rules.harvest import (
     F0n,
     HarvestRate,
     HockeyStick,
@@ -23,6 +21,8 @@ from procedures.rules import (
     SprRule,
     TargetRule,
 )
+from procedures.rules.percentile import Percentile
+from procedures.stages import Estimate, Estimator, Rule
 
 __all__ = [
     "DCAC",

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.simulation.controls import Controls, usable
-from mse.simulation.procedure import Advice, Memory, Observations, Procedure, as_procedure
+from mse.management.controls import Controls, usable
+from mse.management.procedure import Advice, Memory, Observations, Procedure, as_procedure
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 from procedures.controls import CONTROLS, key_of, restated, stated
 from procedures.limits import (
     Limits,
@@ -21,7 +21,7 @@ from procedures.limits import (
     pack,
     unpack,
 )
-from procedures.parts import Estimator, Rule
+from procedures.stages import Estimator, Rule
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mse import checks
 from mse.errors import InputError
-from mse.simulation.controls import Controls
-from mse.simulation.procedure import Advice, Memory, Observations, Procedure
+from mse.management.controls import Controls
+from mse.management.procedure import Advice, Memory, Observations, Procedure
+from mse.settings import checks
 
 
 @dataclass(frozen=True)

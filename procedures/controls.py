@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.controls import Controls, EachOwn, Settings, usable
-from mse.simulation.procedure import Advice, Observations
+from mse.management.controls import Controls, EachOwn, Settings, usable
+from mse.management.procedure import Advice, Observations
+from mse.numerics.arrays import Floats
 
 CONTROLS = ("tac", "F", "effort", "min_size", "max_size")
 

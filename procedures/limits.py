@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mse import checks
-from mse.arrays import Bools, Floats
 from mse.errors import InputError
-from mse.simulation.controls import Controls
-from mse.simulation.procedure import Advice, Flag, Memory, Observations, Procedure, as_procedure
-from mse.spec import Spec
+from mse.management.controls import Controls
+from mse.management.procedure import Advice, Flag, Memory, Observations, Procedure, as_procedure
+from mse.numerics.arrays import Bools, Floats
+from mse.settings import checks
+from mse.settings.spec import Spec
 from procedures.controls import CONTROLS, control_of, last_value, restated, stated
-from procedures.parts import Estimator
+from procedures.stages import Estimator
 
 # A trigger with its own estimator shares the memory with the procedure, under these prefixes.
 _OWN, _TRIGGER = "procedure/", "lift_on/"

@@ -6,8 +6,8 @@ import numpy as np
 
 import mse
 from mse.conditioning.job import Conditioning
+from mse.management.procedure import as_procedure
 from mse.simulation.loop import Futures
-from mse.simulation.procedure import as_procedure
 from mse.simulation.scenario import as_scenario
 from operating_models import AgeStructured, Biology, Logistic, Production, VonBertalanffy
 

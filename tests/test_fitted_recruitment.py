@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.simulation.given import Pairs
+from mse.model.given import Pairs
 from mse.study import load_experiment
 from operating_models import Assessed, FittedRecruitment, FromYears
 from operating_models.assessed.stock_types import estimated_Blim

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mse import InputError, grid
-from mse.spec import Spec
+from mse.settings.spec import Spec
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
 from mse.advise.recommendation import amount
 from mse.assessment.model import Assessment
 from mse.errors import InputError
-from mse.simulation.given import Given
+from mse.model.contract import OperatingModel
+from mse.model.given import Given
+from mse.observation.shortcut import Shortcut
+from mse.settings import checks
 from mse.simulation.loop import Futures, Posterior
-from mse.simulation.model import OperatingModel
 from mse.simulation.observer import Sample
-from mse.simulation.scenario import Scenario, Shortcut
+from mse.simulation.scenario import Scenario
 
 _REVISION = 0.2
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from mse.advise.recommendation import amount
 from mse.data.fishery import Data, LengthComposition, Series
+from mse.model.contract import OperatingModel
 from mse.simulation.ledger import Ledger
-from mse.simulation.model import OperatingModel
 from mse.simulation.scenario import Scenario
 
 

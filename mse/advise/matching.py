@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse import checks
 from mse.advise.data_changes import spans
 from mse.data.fishery import Data, LengthComposition, Series
 from mse.errors import InputError
-from mse.simulation.model import OperatingModel
-from mse.simulation.procedure import Procedure
+from mse.management.procedure import Procedure
+from mse.model.contract import OperatingModel
+from mse.settings import checks
 
 
 def is_made_up(model: OperatingModel) -> bool:

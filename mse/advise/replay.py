@@ -8,22 +8,23 @@ from typing import Literal
 
 import numpy as np
 
-from mse import checks, privacy
 from mse.advise import assessed, data_changes, tested
 from mse.advise.matching import fitting_study, is_made_up
 from mse.advise.recommendation import Recommendation, amount, finite
-from mse.arrays import Floats
 from mse.assessment.model import Assessment
 from mse.data.fishery import Data, LengthComposition, Series
 from mse.errors import InputError, unknown
-from mse.plan import Plan
+from mse.io import privacy
+from mse.management.manager import Decision, Manager
+from mse.management.procedure import Flag, Observations, Procedure, Schedule
+from mse.model.fishery import Fishery
+from mse.model.given import Given
+from mse.numerics.arrays import Floats
 from mse.results import Results
-from mse.simulation.fishery import Fishery
-from mse.simulation.given import Given
+from mse.runner.plan import Plan
+from mse.settings import checks
 from mse.simulation.ledger import Ledger
-from mse.simulation.manager import Decision, Manager
 from mse.simulation.observer import Sample
-from mse.simulation.procedure import Flag, Observations, Procedure, Schedule
 from mse.simulation.scenario import Scenario
 
 

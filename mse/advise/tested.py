@@ -10,11 +10,11 @@ from mse.analysis.pooling import Mixture
 from mse.analysis.tuning import Tuned
 from mse.data.fishery import Data
 from mse.errors import InputError
-from mse.plan import Plan
+from mse.management.procedure import Procedure
 from mse.results import Results
 from mse.runner.identity import specification
+from mse.runner.plan import Plan
 from mse.runner.tuning import tuned_procedure
-from mse.simulation.procedure import Procedure
 
 _RANGE = (0.025, 0.975)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse import outputs
 from mse.analysis.findings import Findings
+from mse.io import outputs
 from mse.io.cells import as_text
 
 _HEADINGS = {

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse import checks
 from mse.analysis.factors import levels_of
 from mse.analysis.objective import Objective
 from mse.analysis.scores import Scores
-from mse.arrays import Floats
 from mse.conditioning.fit import Fit
 from mse.errors import InputError, unknown
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 
 
 def by_scenario(scores: Scores, factor: str | None = None) -> dict[str, Floats]:

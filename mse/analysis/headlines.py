@@ -8,8 +8,8 @@ import numpy as np
 from mse.analysis.objective import Objective
 from mse.analysis.pooling import Mixture
 from mse.analysis.scores import Scores
-from mse.arrays import Floats
 from mse.conditioning.fit import Fit
+from mse.numerics.arrays import Floats
 
 CATCH, DEFAULT_RISK = "average_catch", "risk_worst_year"
 STABLE_AAV = "Stable AAV of catch"

@@ -10,9 +10,9 @@ from mse.analysis.headlines import has_unfished
 from mse.analysis.objective import Objective
 from mse.analysis.pooling import Mixture
 from mse.analysis.scores import Scores
-from mse.arrays import Floats, Ints
 from mse.conditioning.fit import Fit
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 EXPECTED = "expected"
 SCENARIO = "scenario"

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mse import checks
 from mse.analysis.scores import Scores
-from mse.arrays import Floats
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 from mse.statistics import Above, Kobe
 from mse.statistics.chances import overfished, overfishing
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from mse.analysis.factors import counted_among, listed
 from mse.analysis.objective import Objective
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 from mse.statistics.measure import About
 
 

@@ -4,10 +4,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.spec import Spec
+from mse.numerics.arrays import Floats
+from mse.settings import checks
+from mse.settings.spec import Spec
 
 
 @dataclass(frozen=True)

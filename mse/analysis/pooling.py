@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mse.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints
 
 _ROUNDING = 1e-11  # in a cumulative probability
 

@@ -12,8 +12,8 @@ from mse.analysis import noise
 from mse.analysis.factors import Factors, factors_of, levels_of
 from mse.analysis.objective import Objective
 from mse.analysis.pooling import Mixture
-from mse.arrays import Bools, Floats, Ints
 from mse.errors import InputError, unknown
+from mse.numerics.arrays import Bools, Floats, Ints
 from mse.statistics.measure import About
 
 _QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}

@@ -8,11 +8,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mse import checks
 from mse.analysis.objective import Objective
-from mse.arrays import Floats
 from mse.errors import InputError, unknown
-from mse.simulation.targets import RUN_K
+from mse.numerics.arrays import Floats
+from mse.priors.values import RUN_K
+from mse.settings import checks
 from mse.simulation.trajectories import Trajectories
 from mse.statistics import AAV, AverageCatch, Below, Biomass, Shortfall, yardsticks
 from mse.statistics.measure import About, Custom, Statistic

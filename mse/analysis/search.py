@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 
 # Fractions of a parameter's range. The search for an edge usually stops sooner, once it is close.
 _RESOLUTION, _EDGE_RESOLUTION = 1e-3, 1e-6

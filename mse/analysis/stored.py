@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse import netcdf, privacy
+from mse.analysis.result_format import CELL, CONSTANTS, FORMAT_VERSION, MESSAGES, PATHS
 from mse.analysis.scores import names
 from mse.analysis.scoring import Statistics, describe, resolve, score
 from mse.conditioning.fit import Fit
 from mse.data.fishery import Series
 from mse.errors import InputError, ResultWarning, unknown
-from mse.result_format import CELL, CONSTANTS, FORMAT_VERSION, MESSAGES, PATHS
+from mse.io import netcdf, privacy
 from mse.simulation.trajectories import Trajectories
 from mse.statistics.measure import Statistic
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
 from mse.analysis.objective import Objective
 from mse.analysis.pooling import Mixture
 from mse.analysis.scoring import check_objectives
 from mse.analysis.search import Search, Trial
-from mse.arrays import Floats, Ints
 from mse.errors import InputError, unknown
-from mse.simulation.procedure import Procedure
-from mse.spec import Spec
+from mse.management.procedure import Procedure
+from mse.numerics.arrays import Floats, Ints
+from mse.settings import checks
+from mse.settings.spec import Spec
 from mse.statistics.measure import About
 
 Simulate = Callable[[Procedure], Mapping[str, Floats]]

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from mse import checks
 from mse.conditioning.fit import Fit
 from mse.errors import InputError, unknown
+from mse.settings import checks
 
 Weights = Mapping[str, float] | Literal["evidence"] | None
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats, Ints
 from mse.assessment import shapes
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Draws, Reported, Survey
 from mse.data.fishery import Data, Series
 from mse.errors import InputError, unknown
 from mse.io.r_files.objects import RObject
+from mse.numerics.arrays import Floats, Ints
+from mse.settings import checks
 
 _AGREEMENT = 0.01
 """The draws and JABBA's summary of them are the same sample, so only rounding parts them."""

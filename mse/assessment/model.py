@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse import checks
-from mse.arrays import Floats, Ints
 from mse.assessment import shapes
 from mse.assessment.parts import (
     Conditions,
@@ -24,6 +22,8 @@ from mse.assessment.parts import (
 )
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
+from mse.settings import checks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

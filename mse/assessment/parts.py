@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints
 from mse.data.fishery import Series
+from mse.numerics.arrays import Bools, Floats, Ints
 
 FBasis = Literal["mean", "weighted", "biomass", "numbers", "sum"]
 """What a year's F is: the mean of some ages' F, or the F of their fish together; the dead catch

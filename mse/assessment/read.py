@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mse import checks
 from mse.assessment import saved_in_r
 from mse.assessment.ices import flstock, lowestoft, taf
 from mse.assessment.ices import read as ices
@@ -14,6 +13,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.noaa import rdat
 from mse.assessment.stock_synthesis import read as stock_synthesis
 from mse.errors import InputError, unknown
+from mse.settings import checks
 
 
 class Format(NamedTuple):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mse import checks
 from mse.assessment import jabba
 from mse.assessment.ices import flstock, options, sam
 from mse.assessment.model import Assessment
@@ -13,6 +12,7 @@ from mse.assessment.shapes import guarded
 from mse.errors import InputError, unknown
 from mse.io.r_files.objects import RObject
 from mse.io.r_files.unserialise import is_r_file, read_r_file
+from mse.settings import checks
 
 _Reader = Callable[[RObject, Mapping[str, Any]], Assessment]
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Floats, Ints
 from mse.assessment.parts import Conditions
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 _BY_SEASON = "year season group age"
 _AXES = {

@@ -15,9 +15,9 @@ from mse.cli.messages import aligned
 from mse.conditioning.job import Conditioning
 from mse.errors import InputError
 from mse.inference.sampler import Sampler
-from mse.simulation.given import percent
-from mse.simulation.reference import reference_points
-from mse.simulation.stock import complete
+from mse.model.given import percent
+from mse.model.reference_points import reference_points
+from mse.model.stock import complete
 from mse.study import SCRIPT
 
 _OPTIONS = ("stock", "unit", "encoding")

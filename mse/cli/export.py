@@ -16,8 +16,8 @@ def export(
     ],
 ) -> None:
     """Write stored results as a file for the Slick viewer."""
+    from mse.report.slick import write_slick
     from mse.results import open_results
-    from mse.slick import write_slick
 
     file = slick.expanduser()
     with open_results(folder.expanduser()) as results:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import stats
 
 import operating_models
-from mse import checks
 from mse.cli.starter import rounded
 from mse.long_term import limits
 from mse.long_term.curves import RISK
-from mse.simulation.targets import References
+from mse.model.targets import References
+from mse.settings import checks
 from operating_models.assessed.stock_types import estimated_Blim
 
 _OWN, _GIVEN = "as in the assessment's file", "as given"

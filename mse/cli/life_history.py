@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mse import checks
 from mse.cli.starter import template
 from mse.data.fishery import Data
 from mse.errors import InputError, unknown
+from mse.settings import checks
 
 _NAMES = ("l_inf", "k", "t0", "M", "max_age", "l50", "sl50", "steepness", "depletion")
 _SPELLINGS = {name.lower().replace("_", ""): name for name in _NAMES} | {"h": "steepness"}

@@ -32,9 +32,9 @@ def refpoints(
     settings: Set = None,
 ) -> None:
     """Find ICES' reference points, such as F_MSY and F_p05, by long runs."""
-    from mse import checks
     from mse.experiment import plan_of
     from mse.long_term import points
+    from mse.settings import checks
     from mse.study import find_script, open_study
 
     given: dict[str, Any] = {"F_cv": F_cv, "F_phi": F_phi, "SSB_cv": SSB_cv}

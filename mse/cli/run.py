@@ -50,7 +50,7 @@ def run(
 ) -> None:
     """Condition the models, simulate the procedures and write the report."""
     from mse.experiment import plan_of
-    from mse.runner.parts import Part
+    from mse.runner.job_arrays import Part
     from mse.runner.run import Run
     from mse.study import find_script, open_study
 
@@ -87,12 +87,12 @@ def merge(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out of all the parts.")],
 ) -> None:
     """Join the parts of a run, and write its report."""
-    from mse.runner import parts
+    from mse.runner import job_arrays
     from mse.runner.execution.progress import Progress
     from mse.runner.run import all_warnings, publish
 
     out = folder.expanduser().absolute()
-    with _resumable(), parts.merged(out) as results:
+    with _resumable(), job_arrays.merged(out) as results:
         publish(results, out, Progress(True))
         for text in all_warnings(results):
             warnings.warn(text, ResultWarning, stacklevel=1)

@@ -7,12 +7,12 @@ bends. With the cohorts held, a change of steepness leaves the history as it is.
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.conditioning.history import fitted_sources
 from mse.conditioning.states import Charted
 from mse.inference.problem import Chart
-from mse.simulation.stock import Stock
-from mse.simulation.streams import autocorrelate
+from mse.model.stock import Stock
+from mse.numerics.arrays import Floats
+from mse.numerics.streams import autocorrelate
 
 
 class Cohorts(Chart):

@@ -7,8 +7,8 @@ import numpy as np
 from mse.conditioning.job import Conditioning
 from mse.errors import InputError
 from mse.inference.problem import SamplingMethod
-from mse.simulation.index import Profiled
-from mse.simulation.model import OperatingModel
+from mse.model.contract import OperatingModel
+from mse.observation.index import Profiled
 
 _BY_HAND = "Or give the weights by hand."
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse import netcdf, outputs
 from mse.conditioning.future import Finding
 from mse.conditioning.index_checks import WITHOUT
 from mse.conditioning.summary import YEARLY
+from mse.io import netcdf, outputs
 from mse.simulation.loop import Posterior
 
 

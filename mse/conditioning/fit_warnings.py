@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
-from mse.arrays import Floats
 from mse.conditioning.history import History
 from mse.conditioning.target import FromDepletion, Target
 from mse.errors import InputError
-from mse.simulation.loop import SHORTFALL
+from mse.model.stock import SHORTFALL
+from mse.numerics.arrays import Floats
 
 NO_SIZE = "The data hold little or no information about the size of the stock"
 _PRIOR_RULES = "Biomass, MSY and risks depend on the prior."

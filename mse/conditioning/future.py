@@ -7,19 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.privacy import quoted
-from mse.simulation.controls import Controls
-from mse.simulation.forcing import Orders
+from mse.io.privacy import quoted
+from mse.management.controls import Controls
+from mse.management.procedure import Advice, Memory, Observations, Procedure
+from mse.model.contract import UNLIMITED, OperatingModel
+from mse.model.forcing import Orders
+from mse.model.stock import LEVEL, Stock, recorded_catches
+from mse.numerics.arrays import Floats, total
+from mse.numerics.streams import Streams
+from mse.observation.monitoring import Monitoring
 from mse.simulation.loop import Futures, Posterior
-from mse.simulation.model import UNLIMITED, OperatingModel
-from mse.simulation.monitoring import Monitoring
-from mse.simulation.parts import total
-from mse.simulation.procedure import Advice, Memory, Observations, Procedure
 from mse.simulation.scenario import Scenario
-from mse.simulation.stock import LEVEL, Stock, recorded_catches
-from mse.simulation.streams import Streams
 from mse.simulation.trajectories import Trajectories
 from mse.statistics.yardsticks import instantaneous
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Floats
 from mse.conditioning import summary
 from mse.conditioning.ranges import Unweighted
 from mse.conditioning.surface import Surface
 from mse.errors import InputError
 from mse.inference.problem import Sample
-from mse.simulation.stock import Draws
+from mse.model.stock import Draws
+from mse.numerics.arrays import Floats
 
 NOT_CURVED = (
     "The fit is not curved upwards in every direction at the mode (its Hessian is not positive "

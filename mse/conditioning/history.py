@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints
-from mse.simulation.model import OperatingModel, total
-from mse.simulation.observing.source import Source
-from mse.simulation.stock import SHORTFALL, Draws, Stock, recorded_catches
+from mse.model.contract import OperatingModel
+from mse.model.stock import SHORTFALL, Draws, Stock, recorded_catches
+from mse.numerics.arrays import Bools, Floats, Ints, total
+from mse.observation.source import Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mse import checks
-from mse.arrays import Floats
 from mse.conditioning.draw_table import DrawTable, read_draws
 from mse.conditioning.history import History
 from mse.conditioning.target import Target
 from mse.errors import InputError, unknown
 from mse.inference.problem import Method
+from mse.model.beliefs import StatusPrior
+from mse.model.contract import OperatingModel
+from mse.model.stock import SHORTFALL, complete
+from mse.numerics.arrays import Floats
 from mse.priors import Drawn, Prior
-from mse.simulation.beliefs import StatusPrior
-from mse.simulation.loop import SHORTFALL
-from mse.simulation.model import OperatingModel
-from mse.simulation.stock import complete
-from mse.spec import Spec
+from mse.settings import checks
+from mse.settings.spec import Spec
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Floats
 from mse.conditioning import summary
 from mse.conditioning.history import History
 from mse.data.fishery import Data
 from mse.errors import InputError
 from mse.inference import progress
-from mse.privacy import quoted
-from mse.simulation.model import OperatingModel
+from mse.io.privacy import quoted
+from mse.model.contract import OperatingModel
+from mse.numerics.arrays import Floats
 
 WITHOUT = ("depletion", "b_over_b_msy", "f_over_f_msy", "msy")
 _OBSERVED = ("indices", "ages", "lengths")

@@ -7,8 +7,6 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import xarray as xr
 
-from mse import checks
-from mse.arrays import Floats
 from mse.conditioning import (
     fit_warnings,
     future,
@@ -31,13 +29,15 @@ from mse.errors import InputError
 from mse.inference import diagnostics
 from mse.inference.bridge import log_evidence
 from mse.inference.problem import Method, Sample, SamplingMethod
-from mse.simulation.given import Given
-from mse.simulation.model import OperatingModel
+from mse.model.contract import OperatingModel
+from mse.model.given import Given
+from mse.model.stock import Draws
+from mse.numerics.arrays import Floats
+from mse.numerics.streams import generator
+from mse.settings import checks
+from mse.settings.spec import Spec
 from mse.simulation.preflight import check_response
 from mse.simulation.scenario import Scenario
-from mse.simulation.stock import Draws
-from mse.simulation.streams import generator
-from mse.spec import Spec
 
 _PROBABILITIES = (np.arange(200) + 0.5) / 200
 

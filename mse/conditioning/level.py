@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.model import OperatingModel
-from mse.simulation.stock import LEVEL, Draws, complete
+from mse.model.contract import OperatingModel
+from mse.model.stock import LEVEL, Draws, complete
+from mse.numerics.arrays import Floats
 
 
 def shrunk_level(model: OperatingModel, draws: Draws) -> dict[str, Floats]:

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.conditioning.ranges import Unweighted
 from mse.conditioning.surface import Surface, needs_integrating
 from mse.conditioning.target import Target
-from mse.derivatives import Tape
 from mse.errors import InputError
 from mse.inference.minimise import Minima
 from mse.inference.problem import Method
+from mse.model.contract import OperatingModel
+from mse.numerics.arrays import Floats
+from mse.numerics.derivatives import Tape
+from mse.observation.index import Profiled
 from mse.priors import Uniform
-from mse.simulation.index import Profiled
-from mse.simulation.model import OperatingModel
+from mse.settings import checks
 
 _FLAT_SIGMA = Uniform(0.001, 2)
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Floats
 from mse.conditioning import hessian
 from mse.conditioning.history import History
 from mse.conditioning.surface import Surface
-from mse.derivatives import Tape, differenced, record
 from mse.inference import laplace
+from mse.numerics.arrays import Floats
+from mse.numerics.derivatives import Tape, differenced, record
 
 OUTCOMES = ("depletion", "biomass")
 

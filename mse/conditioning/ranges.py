@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.conditioning.history import History, Records
 from mse.conditioning.target import Target
+from mse.model.contract import OperatingModel
+from mse.numerics.arrays import Floats
 from mse.priors import LogUniform, Prior, Uniform
-from mse.simulation.model import OperatingModel
 
 
 class Unweighted(Target):

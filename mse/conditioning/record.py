@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Floats
 from mse.conditioning.summary import yield_levels
 from mse.errors import InputError
 from mse.inference.problem import Method, SamplingMethod
+from mse.model.contract import OperatingModel
+from mse.model.given import Given, Proof, Record
+from mse.model.reference_points import sound_reference_points
+from mse.model.stock import complete
+from mse.numerics.arrays import Floats
 from mse.priors import Drawn, Prior
-from mse.simulation.given import Given, Proof, Record
-from mse.simulation.model import OperatingModel
-from mse.simulation.parts import Values
-from mse.simulation.reference import sound_reference_points
-from mse.simulation.stock import complete
+from mse.priors.values import Values
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _FIRST: tuple[str, ...] = ("K", "r", "shape", "M", "steepness")

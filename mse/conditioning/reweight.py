@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from mse import checks
 from mse.conditioning.target import FromDepletion
 from mse.errors import InputError, ResultWarning
 from mse.inference.diagnostics import MIN_ESS
 from mse.inference.walkers import resample
 from mse.priors import Prior
+from mse.settings import checks
 
 
 def reweight(

@@ -9,14 +9,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.conditioning.history import Records
-from mse.derivatives import full
 from mse.inference.problem import Chart, Problem
+from mse.model.contract import OperatingModel
+from mse.model.stock import Stock, complete
+from mse.numerics.arrays import Floats
+from mse.numerics.derivatives import full
+from mse.numerics.streams import autocorrelate
 from mse.priors import Prior
-from mse.simulation.model import OperatingModel
-from mse.simulation.stock import Stock, complete
-from mse.simulation.streams import autocorrelate
 
 _LOWEST = -15.0
 """Under this log depletion a model may floor its biomass, and the chart is then not one to one."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.conditioning.history import History
-from mse.simulation.reference import reference_points
+from mse.model.reference_points import reference_points
+from mse.numerics.arrays import Floats
 
 
 def ratio(history: History, points: dict[str, Floats], of: str, year: int) -> Floats:

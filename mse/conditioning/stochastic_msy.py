@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from mse import checks
-from mse.arrays import Floats
 from mse.conditioning.fit import Fit
 from mse.errors import InputError
-from mse.simulation.model import OperatingModel, total
-from mse.simulation.roots import best_rate
-from mse.simulation.stock import Stock, recorded_catches
-from mse.simulation.streams import Streams
+from mse.model.contract import OperatingModel
+from mse.model.stock import Stock, recorded_catches
+from mse.numerics.arrays import Floats, total
+from mse.numerics.roots import best_rate
+from mse.numerics.streams import Streams
+from mse.settings import checks
 
 
 def stochastic_msy(

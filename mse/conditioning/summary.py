@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Floats
 from mse.conditioning import status
 from mse.conditioning.history import History
 from mse.conditioning.target import Target
-from mse.simulation.observing.indices import variance
-from mse.simulation.observing.lengths import with_strays
-from mse.simulation.reference import reference_points, sound_reference_points
-from mse.simulation.stock import Draws, Stock
+from mse.model.reference_points import reference_points, sound_reference_points
+from mse.model.stock import Draws, Stock
+from mse.numerics.arrays import Floats
+from mse.observation.indices import variance
+from mse.observation.lengths import with_strays
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 YEARLY = ("deviation[", "catch_error[")

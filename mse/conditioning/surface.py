@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints
 from mse.conditioning.history import History, Records
 from mse.conditioning.target import Target
-from mse.derivatives import Slopes, Tape, differenced, record
-from mse.derivatives.replay import Program
-from mse.derivatives.tape import trace
 from mse.inference import laplace
 from mse.inference.minimise import Minima
 from mse.inference.problem import Chart
+from mse.numerics.arrays import Bools, Floats, Ints
+from mse.numerics.derivatives import Slopes, Tape, differenced, record
+from mse.numerics.derivatives.replay import Program
+from mse.numerics.derivatives.tape import trace
 
 _AT_BOUND = 3.7  # the standard normal deviate within 0.01% of a prior's end
 _FENCE = 6.0  # and that within a billionth

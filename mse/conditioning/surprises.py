@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from mse.arrays import Floats
-from mse.simulation.model import OperatingModel
+from mse.model.contract import OperatingModel
+from mse.numerics.arrays import Floats
 
 _WIDE = 1.75
 """The root mean square of standardised residuals, which should be one, that draws a warning."""

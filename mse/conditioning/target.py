@@ -5,17 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats, Ints
 from mse.conditioning import status
 from mse.conditioning.cohorts import Cohorts
 from mse.conditioning.history import History, Records
 from mse.conditioning.states import States
 from mse.errors import InputError
 from mse.inference.problem import Chart, Problem
-from mse.priors import LogUniform, Normal, Prior, Shared, Truncated, check_parameter
-from mse.simulation.model import OperatingModel, total
-from mse.simulation.stock import complete
+from mse.model.contract import OperatingModel
+from mse.model.stock import complete
+from mse.numerics.arrays import Floats, Ints, total
+from mse.priors import LogUniform, Normal, Prior, Shared, Truncated
+from mse.priors.parameters import check_parameter
+from mse.settings import checks
 
 
 @dataclass(frozen=True)

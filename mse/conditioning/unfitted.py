@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.conditioning.target import FromDepletion, Target
 from mse.errors import InputError
+from mse.numerics.arrays import Bools, Floats
 
 _BISECTIONS = 22
 _TOLERANCE = 1e-3  # of depletion

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.data import headings, intercatch
 from mse.data.across import upright
 from mse.data.fishery import MOST_INDEPENDENT, AgeComposition
@@ -20,6 +19,7 @@ from mse.io import cells
 from mse.io.cells import Cell
 from mse.io.limits import limit
 from mse.io.rows import Row
+from mse.numerics.arrays import Floats, Ints
 
 # An effective size is preferred to the number of fish aged.
 _SIZES = (EFFECTIVE, NSAMP, r"n|sample ?size|n aged|(number|fish) aged")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats, Ints, read_only, row_sum
 from mse.data.options import names
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints, read_only, row_sum
+from mse.settings import checks
 
 MOST_INDEPENDENT = 100
 """The most fish that a year's sample counts for, unless its effective size is given. Fish from one

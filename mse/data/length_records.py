@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.data import headings, length_layout
 from mse.data.headings import key
 from mse.data.layout import Grid
@@ -20,6 +19,7 @@ from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell, quoted
 from mse.io.rows import Row, Rows
+from mse.numerics.arrays import Floats, Ints
 
 _SUMMARY = r"totals?|sum|n|sample ?size|(n|number|fish) measured"
 _FOOTER = re.compile(r"[*†‡]|(grand )?(totals?|sum|mean|average|n|notes?|sources?)\b", re.I)

@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.data import intercatch
 from mse.data.fishery import MOST_INDEPENDENT, LengthComposition, checked_lengths
 from mse.data.layout import Grid
@@ -18,6 +16,8 @@ from mse.data.samples import check_choice
 from mse.data.sources import Source, read_grids
 from mse.errors import InputError, ResultWarning
 from mse.io.limits import limit
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 
 _MOST_CLASSES = 2000
 _RAW_CLASSES = 50  # Measured fish are put in about this many classes, up to the longest.

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mse import checks
 from mse.errors import InputError
 from mse.io.limits import Limits
 from mse.io.text import check_encoding
+from mse.settings import checks
 
 MAX_YEARS = 1000
 MAX_SERIES = 500

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse import checks
 from mse.data import doubts, guesses, mixtures, namesakes, roles
 from mse.data.across import upright
 from mse.data.ages import ages_with_notes, read_ages
@@ -21,6 +20,7 @@ from mse.data.sources import Source, read_grids
 from mse.data.tables import find_tables
 from mse.errors import InputError, ResultWarning, unknown
 from mse.io.limits import limit
+from mse.settings import checks
 
 __all__ = ["read_ages", "read_data"]
 

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats, Ints
 from mse.data import headings, vocabulary
 from mse.data.headings import key
 from mse.data.tables import Table
@@ -15,6 +13,8 @@ from mse.errors import InputError, unknown
 from mse.io import cells
 from mse.io.cells import Cell
 from mse.io.rows import Row, Rows
+from mse.numerics.arrays import Floats, Ints
+from mse.settings import checks
 
 EFFECTIVE = r"ess|n ?eff|eff ?n|effective (n|sample size)"
 NSAMP = r"n ?samps?|input n"

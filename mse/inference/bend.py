@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.inference.problem import Chart
+from mse.numerics.arrays import Floats
 
 _WORTHWHILE = 0.7
 """The share of a parameter's unexplained variance that the curve may leave."""

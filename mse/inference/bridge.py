@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from mse.arrays import Floats
 from mse.inference.diagnostics import effective_size
 from mse.inference.problem import Problem
 from mse.inference.proposal import Mixture, log_prior
+from mse.numerics.arrays import Floats
 
 
 def log_evidence(problem: Problem, z: Floats, rng: np.random.Generator) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 
 MAX_RHAT, MIN_ESS = 1.01, 400
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.inference.nuts import Density
 from mse.inference.peaks import curvature
 from mse.inference.problem import Chart
+from mse.numerics.arrays import Floats
 
 _WORTHWHILE = 0.3
 """The sum of the squared changes in log spread, for one standard deviation of a parameter."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.inference import bend, diagnostics, funnel, nuts, peaks, progress
 from mse.inference.problem import Chart, Problem, Sample
 from mse.inference.walkers import OUT_OF_STEPS
+from mse.numerics.arrays import Floats
 
 _SIDE_BY_SIDE = 8
 """The gradients of this many points cost the same as one's."""

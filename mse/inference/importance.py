@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
 from mse.inference.problem import Problem, Sample, SamplingMethod
 from mse.inference.proposal import Mixture, log_prior
 from mse.inference.sampler import Sampler, check_draws
 from mse.inference.walkers import resample
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 
 _BATCH = 10_000
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints, kernel
-from mse.derivatives import Slopes
+from mse.numerics.arrays import Bools, Floats, Ints, kernel
+from mse.numerics.derivatives import Slopes
 
 _GOING, _CONVERGED, _STUCK = range(3)
 _LENGTH, _SHORT, _LONG, _SLOPE, _TRIES, _CALM, _FRESH = range(7)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Floats, Ints, kernel
+from mse.numerics.arrays import Floats, Ints, kernel
 
 Density = Callable[[Floats], tuple[Floats, Floats]]
 """From rows of points: the log density, minus infinity where impossible, and its gradient."""

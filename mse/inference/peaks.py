@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.inference.nuts import Density
+from mse.numerics.arrays import Floats
 
 _MINOR = math.log(0.005)
 """A mode with less of the mass than this, relative to the largest, is passed over."""

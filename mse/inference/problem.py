@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.derivatives import Tape, record, tabulated
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
+from mse.numerics.derivatives import Tape, record, tabulated
 from mse.priors import Prior
-from mse.spec import Spec
+from mse.settings.spec import Spec
 
 LogLikelihood = Callable[[Mapping[str, Floats], int], Floats]
 """From parameter values as arrays, and their length. Minus infinity marks the impossible."""

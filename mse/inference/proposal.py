@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints
 
 _WIDE, _PRIOR = 0.1, 0.005
 """The weights of two fallback components, which give the mixture heavier tails than the points."""

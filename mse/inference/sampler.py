@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse import checks
 from mse.errors import InputError
 from mse.inference import hamiltonian, walkers
 from mse.inference.problem import Problem, Sample, SamplingMethod
+from mse.settings import checks
 
 MAX_DRAWS, _MAX_CHAINS = 1_000_000, 250
 _SEVERAL_MODES = (

@@ -9,10 +9,10 @@ import math
 import numpy as np
 from scipy import optimize
 
-from mse.arrays import Floats, Ints
 from mse.inference import progress
 from mse.inference.problem import Chart, Problem, Sample
 from mse.inference.proposal import covariance_root, log_prior
+from mse.numerics.arrays import Floats, Ints
 
 _WALKERS = 1000  # enough to measure the posterior's shape, and to spread the cost of a call over
 OUT_OF_STEPS = (

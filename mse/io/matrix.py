@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.limits import Limits
@@ -15,6 +14,7 @@ from mse.io.numbers import Numbers, to_numbers
 from mse.io.rows import Row, Rows
 from mse.io.tables import find_separator, head, split
 from mse.io.text import read_text
+from mse.numerics.arrays import Floats
 
 _BLOCK = 1 << 22
 """Characters parsed at once, which bounds the memory beyond the text and its numbers."""

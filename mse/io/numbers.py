@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
 from mse.io.rows import Column
+from mse.numerics.arrays import Floats
 
 _OTHER = {".": ",", ",": "."}
 

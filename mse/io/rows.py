@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from mse.arrays import Bools, Ints
 from mse.io.cells import Cell, shown, to_cell
+from mse.numerics.arrays import Bools, Ints
 
 
 class Row(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Floats
 from mse.long_term.scan import Outcomes
+from mse.numerics.arrays import Floats
 
 RISK = 0.05
 _PARTS = 10

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.simulation.given import POINT
-from mse.simulation.model import OperatingModel
+from mse.model.contract import OperatingModel
+from mse.model.given import POINT
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 
 
 def limit(model: OperatingModel, name: str, given: Any = None, needed: bool = False) -> Any:

@@ -15,15 +15,16 @@ from matplotlib.figure import Figure
 from rich.console import Console
 from rich.progress import Progress
 
-from mse import checks, outputs
 from mse.conditioning.fit import Fit
 from mse.conditioning.job import Conditioning
 from mse.inference.sampler import Sampler
+from mse.io import outputs
 from mse.long_term import curves, limits, scan
+from mse.model.contract import OperatingModel
+from mse.model.given import Given
 from mse.report import long_term_plots
-from mse.simulation.given import Given
+from mse.settings import checks
 from mse.simulation.loop import Posterior
-from mse.simulation.model import OperatingModel
 
 _MEANINGS = {
     "F_MSY": "the highest median yield, but no more than F_p05",

@@ -8,19 +8,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.simulation.controls import Controls
+from mse.management.controls import Controls
+from mse.management.procedure import Advice, Memory, Observations, Procedure
+from mse.model.contract import OperatingModel
+from mse.numerics.arrays import Floats
+from mse.observation.shortcut import Shortcut
+from mse.observation.source import Source
+from mse.settings import checks
+from mse.settings.spec import Spec
 from mse.simulation.implementation import Implementation
 from mse.simulation.loop import Futures, Posterior
-from mse.simulation.model import OperatingModel
-from mse.simulation.observing.shortcut import Shortcut
-from mse.simulation.observing.source import Source
-from mse.simulation.procedure import Advice, Memory, Observations, Procedure
 from mse.simulation.scenario import Scenario
 from mse.simulation.trajectories import Trajectories
-from mse.spec import Spec
 
 _BATCH = 1000
 _MOST = 100_000_000  # values kept of one series

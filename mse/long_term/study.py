@@ -3,10 +3,10 @@
 import numpy as np
 
 from mse.long_term import curves, limits, scan
-from mse.simulation.given import Record
+from mse.model.contract import OperatingModel
+from mse.model.given import Record
+from mse.model.stock import Draws
 from mse.simulation.loop import Posterior
-from mse.simulation.model import OperatingModel
-from mse.simulation.stock import Draws
 
 _PROXY = 0.4
 

@@ -18,8 +18,6 @@ from mse.priors.distributions import (
 )
 from mse.priors.parameters import Drawn, Prior, Shared
 from mse.priors.parameters import Parameter as Parameter
-from mse.priors.parameters import check_parameter as check_parameter
-from mse.priors.parameters import owners as owners
 
 __all__ = [
     "Beta",

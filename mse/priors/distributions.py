@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 from mse.priors.parameters import Prior, Shared
+from mse.settings import checks
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 

@@ -4,15 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import special
 
-from mse import checks
-from mse.arrays import Floats
-from mse.derivatives.traced import Traced
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
+from mse.numerics.derivatives.traced import Traced
+from mse.settings import checks
+from mse.settings.ranges import Range, check
 
 
 class Prior(ABC):
@@ -36,6 +37,13 @@ class Prior(ABC):
             density = self._log_density(x)
         return np.where((x >= low) & (x <= high) & ~np.isnan(density), density, -np.inf)
 
+    def check_within(self, name: str, low: float, high: float) -> None:
+        if not isinstance(self, Drawn) and (self.support[0] < low or self.support[1] > high):
+            raise InputError(
+                f"{name} must lie between {low:g} and {high:g}, but its prior {self!r} reaches "
+                "outside. Narrow the prior, or wrap it in Truncated."
+            )
+
     def quantile(self, probability: Any) -> Floats:
         return self.from_normal(special.ndtri(np.asarray(probability, dtype=np.float64)))
 
@@ -53,20 +61,15 @@ class Prior(ABC):
 
 Parameter = float | Prior
 """A number is fixed, and a prior is estimated."""
+FiniteParameter = Annotated[Parameter, Range()]
+PositiveParameter = Annotated[Parameter, Range(above=0)]
+NonNegativeParameter = Annotated[Parameter, Range(at_least=0)]
+FractionParameter = Annotated[Parameter, Range(at_least=0, at_most=1)]
 
 
 def check_parameter(name: str, value: Any, **limits: float) -> None:
-    """Require a number within the limits of `checks.number`, or a prior that stays in them."""
-    if not isinstance(value, Prior):
-        checks.number(name, value, **limits)
-        return
-    low = limits.get("above", limits.get("at_least", -math.inf))
-    high = limits.get("below", limits.get("at_most", math.inf))
-    if not isinstance(value, Drawn) and (value.support[0] < low or value.support[1] > high):
-        raise InputError(
-            f"{name} must lie between {low:g} and {high:g}, but its prior {value!r} reaches "
-            "outside. Narrow the prior, or wrap it in Truncated."
-        )
+    """For limits that no annotation can declare."""
+    check(name, value, Annotated[Parameter, Range(**limits)])
 
 
 @dataclass(frozen=True)

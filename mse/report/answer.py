@@ -10,10 +10,10 @@ from markupsafe import Markup
 from mse.analysis import noise
 from mse.analysis.factors import edges
 from mse.analysis.headlines import CATCH
+from mse.priors.values import RUN_K
 from mse.report import text
 from mse.report.phrases import catch_gap, name, names, say, scenarios
 from mse.report.subject import Subject
-from mse.simulation.targets import RUN_K
 
 _FEW = 100
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from mse.arrays import Floats
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 from mse.report import canvas, style
 from mse.report.style import GREY, INK, PALE, RED
 from mse.report.subject import Subject

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.analysis.pooling import Mixture
-from mse.arrays import Floats
 from mse.conditioning.summary import LEVELS
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 from mse.report import canvas, style
 from mse.report.subject import Subject
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mse import outputs
 from mse.analysis.factors import factors_of, levels_of
+from mse.io import outputs
 from mse.report import svg, text
 from mse.report.fit_figures import FIT_FIGURES
 

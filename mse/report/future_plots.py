@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from mse import checks
 from mse.errors import InputError
 from mse.report import canvas, style
 from mse.report.paths import FISHING, Paths, has_run_K
 from mse.report.style import GREY, INK, RED
 from mse.report.subject import Subject
 from mse.report.text import percent, with_unit
+from mse.settings import checks
 
 QUANTITIES = {
     "depletion": "Spawning biomass / K",

@@ -8,7 +8,7 @@ import matplotlib.style
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from mse import outputs
+from mse.io import outputs
 from mse.report import canvas, sheet, svg
 from mse.report.files import FIGURES, is_figure
 from mse.report.sketch import Sketch, Unsupported

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from mse.analysis.headlines import CATCH
 from mse.analysis.information import SCENARIO
 from mse.analysis.scores import names
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 from mse.report import control_plots, text
 from mse.report.parameter_plots import quantity_name
 from mse.report.phrases import name, say

@@ -12,11 +12,12 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from mse import outputs
 from mse.analysis.factors import MANY
 from mse.analysis.findings import Findings
 from mse.analysis.scores import names
 from mse.conditioning.fit import Fit
+from mse.io import outputs
+from mse.model.targets import COLLAPSE
 from mse.report import (
     answer,
     control_plots,
@@ -36,7 +37,6 @@ from mse.report.gallery import Gallery, Picture
 from mse.report.plots import Plots
 from mse.report.subject import Subject
 from mse.report.verdicts import verdicts
-from mse.simulation.trajectories import COLLAPSE
 
 _TRACEBACKS, _INDICES = 5, 6
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.analysis.information import is_yearly
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 from mse.report import canvas, style
 from mse.report.palette import COLOURS
 from mse.report.style import BLUE, GREY, INK

@@ -10,9 +10,9 @@ import xarray as xr
 
 from mse.analysis.pooling import Mixture
 from mse.analysis.scores import Scores, names
-from mse.arrays import Floats, Ints
 from mse.conditioning.summary import LEVELS
-from mse.simulation.targets import RUN_K
+from mse.numerics.arrays import Floats, Ints
+from mse.priors.values import RUN_K
 from mse.statistics import yardsticks
 from mse.statistics.chances import overfished, overfishing
 

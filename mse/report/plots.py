@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mse import checks
 from mse.analysis.findings import Findings
 from mse.analysis.headlines import CATCH
 from mse.errors import InputError
@@ -24,6 +23,7 @@ from mse.report import (
 )
 from mse.report.fit_figures import FIT_FIGURES
 from mse.report.subject import Subject
+from mse.settings import checks
 
 _Names = str | Sequence[str]
 _USUAL = (CATCH, "aav", "final_depletion")  # or what stands for them in the study

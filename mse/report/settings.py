@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from mse import privacy
+from mse.io import privacy
 from mse.report.subject import Subject
 
 _WIDTH = 100

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FixedFormatter, FixedLocator, StrMethodFormatter
 
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 
 POINTS = 72
 _PAINT = {"color", "alpha", "linewidth", "zorder", "gid"}

@@ -12,7 +12,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 from mse.report.sketch import POINTS, Mark, Panel, Scale, Sketch, Unsupported
 from mse.report.style import GREY, INK, SMALL
 from mse.report.text import FONTS, inches, printable

@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mse import checks
 from mse.analysis import decisions
 from mse.analysis.factors import MANY
 from mse.analysis.findings import Findings
 from mse.analysis.headlines import CATCH, TIE, has_unfished
 from mse.analysis.objective import Objective
 from mse.analysis.scores import COLUMNS, names
-from mse.arrays import Floats
 from mse.conditioning.fit import Fit
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 from mse.report import selection, text
 from mse.report.palette import COLOURS, Palette
 from mse.report.paths import Paths
+from mse.settings import checks
 
 WEIGHTED = "All scenarios, weighted"
 _FEATURED = 6

@@ -10,12 +10,12 @@ import numpy as np
 
 from mse.analysis.headlines import CATCH
 from mse.analysis.information import is_yearly
-from mse.arrays import Floats
 from mse.conditioning.fit import Fit
+from mse.model.given import SOURCE_DRAW, TOLERANCE, percent
+from mse.numerics.arrays import Floats
 from mse.report import points, text
 from mse.report.parameter_plots import quantity_label
 from mse.report.subject import Subject
-from mse.simulation.given import SOURCE_DRAW, TOLERANCE, percent
 
 FLAGS = {
     "fallback": "Fallback to the last decision",

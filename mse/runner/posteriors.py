@@ -4,19 +4,19 @@ import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from mse import netcdf
 from mse.conditioning.evidence import check_comparable
 from mse.conditioning.fit import Fit
 from mse.conditioning.job import Conditioning
 from mse.inference.problem import SamplingMethod
 from mse.inference.progress import reporting
-from mse.plan import Plan
+from mse.io import netcdf
 from mse.runner.checking.recheck import witness
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.progress import Progress
 from mse.runner.execution.tasks import blaming
 from mse.runner.identity import reads
 from mse.runner.identity.fingerprint import fingerprint, survey
+from mse.runner.plan import Plan
 from mse.runner.storage import cache
 
 _WITNESS = "witness"

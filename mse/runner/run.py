@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse import checks, netcdf, outputs, privacy
 from mse.analysis.tuning import Tuned
 from mse.conditioning.fit import Fit
 from mse.errors import ResultWarning
-from mse.plan import Plan
+from mse.io import netcdf, outputs, privacy
 from mse.results import Results, open_results
-from mse.runner import parts
+from mse.runner import job_arrays
 from mse.runner.checking import budget, recheck
 from mse.runner.checking.agreement import check_agreement
 from mse.runner.checking.trial import Trials
@@ -30,6 +29,7 @@ from mse.runner.execution.worker import Shared, one_thread
 from mse.runner.identity import origins
 from mse.runner.identity.fingerprint import fingerprint
 from mse.runner.identity.keys import Keys
+from mse.runner.plan import Plan
 from mse.runner.posteriors import checked_jobs, condition
 from mse.runner.storage import folder
 from mse.runner.storage.assemble import Assembly
@@ -38,6 +38,7 @@ from mse.runner.storage.inventory import Cell, Inventory
 from mse.runner.storage.scorer import Scorer
 from mse.runner.storage.store import Store, clear
 from mse.runner.tuning import Tuner
+from mse.settings import checks
 from mse.simulation.preflight import check_future
 
 Out = str | os.PathLike[str] | None
@@ -61,7 +62,7 @@ class Run:
         self._projection = Projection(plan.years, plan.seed, plan.last_tac, plan.schedule)
         self._trials = Trials(self._projection, plan.statistics, plan.replicates)
         self._said: set[str] = set()
-        self._part: parts.Part | None = None
+        self._part: job_arrays.Part | None = None
         self._failures: list[Failure] = []
 
     def execute(self, workers: int | None, client: Any, chunk_size: int | None = None) -> Results:
@@ -76,14 +77,14 @@ class Run:
         self._warn(all_warnings(results, self._failures), depth=4)
         return results
 
-    def execute_part(self, part: parts.Part, workers: int | None, client: Any) -> Path:
+    def execute_part(self, part: job_arrays.Part, workers: int | None, client: Any) -> Path:
         """Simulate one share of the run, and leave it in the folder that this returns."""
         assert self._out is not None
-        parts.check_divisible(self._plan)
+        job_arrays.check_divisible(self._plan)
         self._out, self._part = part.folder(self._out), part
         with self._computed(workers, client, None) as (head, inventory):
             assert inventory is not None
-            parts.finish(self._out, head, inventory, self._plan)
+            job_arrays.finish(self._out, head, inventory, self._plan)
         failed = ((x.procedure, x.scenario, x.private) for x in sorted(self._failures))
         self._warn(_first_failures(failed), depth=4)
         return self._out
@@ -109,7 +110,7 @@ class Run:
 
         with folder.claim(self._out), contextlib.ExitStack() as stack:
             if self._out and self._part:
-                parts.reopen(self._out)
+                job_arrays.reopen(self._out)
             if self._out and self._fresh:
                 clear(self._out / folder.CHECKPOINTS)
             with one_thread(), open_pool(workers, client, self._progress.alert) as pool:
@@ -205,7 +206,7 @@ class Run:
                 plan.scenarios, procedures, self._projection, inventory.scorer, inventory.keys
             )
         )
-        part = self._part or parts.Part(1, 1)
+        part = self._part or job_arrays.Part(1, 1)
         wanted: dict[Cell, range] = part.share([*plan.scenarios], [*procedures], plan.replicates)
         for text in recheck.discard_stale(inventory, wanted, trials, simulation, posteriors, pool):
             self._progress.note(text)

@@ -16,11 +16,12 @@ from mse.analysis import tuning
 from mse.analysis.scoring import about, score
 from mse.analysis.tuning import Tuned
 from mse.analysis.weights import scenario_weights
-from mse.arrays import Floats
 from mse.conditioning.fit import Fit
 from mse.errors import InputError, ResultWarning
-from mse.files import atomic
-from mse.plan import Plan
+from mse.io.files import atomic
+from mse.management.procedure import Procedure
+from mse.numerics.arrays import Floats
+from mse.numerics.streams import generator
 from mse.results import Results
 from mse.runner.checking.recheck import digest
 from mse.runner.checking.trial import Trials
@@ -30,12 +31,11 @@ from mse.runner.execution.progress import Progress
 from mse.runner.execution.tasks import Batch, Projection, blaming
 from mse.runner.identity.fingerprint import fingerprint
 from mse.runner.identity.specification import changed, specification
+from mse.runner.plan import Plan
 from mse.runner.storage import cache
 from mse.runner.storage.chunk import Chunk
 from mse.simulation.loop import Futures, Posterior
-from mse.simulation.procedure import Procedure
 from mse.simulation.scenario import Scenario
-from mse.simulation.streams import generator
 from mse.statistics.measure import Statistic
 
 _KEPT = 50_000

@@ -1,1 +1,1 @@
-"""The contracts for models and procedures, and the one closed loop."""
+"""Scenarios, and the one closed loop."""

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.given import SOURCE_DRAW
-from mse.simulation.monitoring import Monitoring
-from mse.simulation.stock import Draws, Stock
+from mse.model.given import SOURCE_DRAW
+from mse.model.stock import Draws, Stock
+from mse.numerics.arrays import Floats
+from mse.observation.monitoring import Monitoring
 
 _MORTALITY = re.compile(r"M\b|mortality_change")
 _LEAST = 1e-6

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Bools, Floats
 from mse.errors import InputError, unknown
-from mse.simulation.controls import Settings, inside
-from mse.simulation.forcing import Orders
-from mse.simulation.model import UNLIMITED
-from mse.simulation.parts import total
-from mse.simulation.stock import SHORTFALL, Stock
-from mse.simulation.streams import Streams, autocorrelate
-from mse.spec import Spec
+from mse.management.controls import Settings, inside
+from mse.model.contract import UNLIMITED
+from mse.model.forcing import Orders
+from mse.model.stock import SHORTFALL, Stock
+from mse.numerics.arrays import Bools, Floats, total
+from mse.numerics.streams import Streams, autocorrelate
+from mse.settings import checks
+from mse.settings.spec import Spec
 
 
 @dataclass(frozen=True, kw_only=True)

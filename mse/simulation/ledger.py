@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats, Ints, read_only
 from mse.data.fishery import Data, Series
+from mse.management.controls import Settings
+from mse.management.procedure import Observations, Procedure
+from mse.model.given import Given
+from mse.model.stock import complete
+from mse.numerics.arrays import Floats, Ints, read_only
+from mse.observation.source import Source
 from mse.priors import Drawn, Prior
-from mse.simulation.controls import Settings
-from mse.simulation.given import Given
-from mse.simulation.observing.source import Source
-from mse.simulation.parts import Values
-from mse.simulation.procedure import Observations, Procedure
+from mse.priors.values import Values
 from mse.simulation.scenario import Scenario
-from mse.simulation.stock import complete
 
 
 class Record:

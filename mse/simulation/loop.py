@@ -5,25 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.data.fishery import Series
 from mse.errors import InputError
+from mse.management.controls import Settings
+from mse.management.manager import Manager
+from mse.management.procedure import Flag, Procedure, Schedule
+from mse.model.stock import Draws, Stock, recorded_catches
+from mse.model.targets import COLLAPSE
+from mse.numerics.arrays import Floats, total
+from mse.numerics.streams import Streams
 from mse.priors import Drawn
 from mse.simulation.assessor import Assessor
-from mse.simulation.controls import Settings
 from mse.simulation.implementation import Fleets
 from mse.simulation.ledger import Ledger, asked_for
-from mse.simulation.manager import Manager
 from mse.simulation.observer import Observer, Sample
-from mse.simulation.parts import total
 from mse.simulation.preflight import check_response
-from mse.simulation.procedure import Flag, Procedure, Schedule
 from mse.simulation.scenario import Scenario
-from mse.simulation.stock import SHORTFALL, Draws, Stock, recorded_catches
-from mse.simulation.streams import Streams
-from mse.simulation.trajectories import COLLAPSE, Trajectories
-
-__all__ = ["SHORTFALL", "Futures", "Posterior"]
+from mse.simulation.trajectories import Trajectories
 
 
 @dataclass(frozen=True, eq=False)

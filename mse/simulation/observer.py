@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.observing.source import Beliefs, Future, Sampler, Source
-from mse.simulation.parts import total
+from mse.model.stock import Stock
+from mse.numerics.arrays import Floats, total
+from mse.numerics.streams import Streams
+from mse.observation.source import Beliefs, Future, Sampler, Source
 from mse.simulation.scenario import Scenario
-from mse.simulation.stock import Stock
-from mse.simulation.streams import Streams
 
 
 class Sample(NamedTuple):

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mse.errors import InputError
+from mse.model.contract import UNLIMITED
+from mse.model.forcing import Effect, Forcing, labelled
+from mse.model.given import Given
+from mse.model.stock import Draws, Stock, recorded_catches
+from mse.numerics.streams import Streams
 from mse.priors import Drawn, Prior
-from mse.simulation.forcing import Effect, Forcing, labelled
-from mse.simulation.given import Given
-from mse.simulation.model import UNLIMITED
 from mse.simulation.scenario import Scenario
-from mse.simulation.stock import Draws, Stock, recorded_catches
-from mse.simulation.streams import Streams
 
 _COUNT = 16
 

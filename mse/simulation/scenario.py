@@ -3,19 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-from mse import checks
 from mse.errors import InputError, unknown
 from mse.inference.problem import Method
-from mse.simulation.forcing import Effect, check_effects
+from mse.model.contract import OperatingModel
+from mse.model.forcing import Effect, check_effects
+from mse.observation.index import check_lag
+from mse.observation.monitoring import Monitoring
+from mse.observation.shortcut import Shortcut
+from mse.observation.source import Source
+from mse.settings import checks
+from mse.settings.spec import Spec
 from mse.simulation.implementation import Implementation
-from mse.simulation.index import check_lag
-from mse.simulation.model import OperatingModel
-from mse.simulation.monitoring import Monitoring
-from mse.simulation.observing.shortcut import Shortcut
-from mse.simulation.observing.source import Source
-from mse.spec import Spec
-
-__all__ = ["Implementation", "Monitoring", "Scenario", "Shortcut", "as_scenario", "own_luck"]
 
 LIFE_HISTORY = ("M", "l_inf", "k", "t0", "l50", "l95", "length_cv")
 _AS_EVER = Monitoring()

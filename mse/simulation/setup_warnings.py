@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.simulation.forcing import Effect, labelled
-from mse.simulation.monitoring import Monitoring, is_given
-from mse.simulation.procedure import Procedure, Schedule
+from mse.management.procedure import Procedure, Schedule
+from mse.model.forcing import Effect, labelled
+from mse.observation.monitoring import Monitoring, is_given
+from mse.settings.spec import Spec
 from mse.simulation.scenario import Scenario
-from mse.spec import Spec
 
 _LONG_AGO = 3
 """An index has stopped once it is this many years later than its lag and its gaps explain."""

@@ -6,11 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arrays import Floats, Ints
 from mse.data.fishery import Series
-
-COLLAPSE = 0.05
-"""A stock under this fraction of K is flagged as collapsed."""
+from mse.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

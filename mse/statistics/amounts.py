@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats, row_sum
 from mse.errors import InputError, unknown
+from mse.numerics.arrays import Floats, row_sum
+from mse.settings import checks
 from mse.simulation.trajectories import Trajectories
 from mse.statistics import yardsticks
 from mse.statistics.measure import About, Statistic, Unit
-from mse.statistics.parts import (
+from mse.statistics.series import (
     check_level,
     check_reference,
     effort_of,

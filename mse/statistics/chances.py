@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 from mse.simulation.trajectories import Trajectories
 from mse.statistics import yardsticks
 from mse.statistics.measure import About, Statistic
-from mse.statistics.parts import check_level, level_name, mortality, relative, under, yearly_mean
+from mse.statistics.series import check_level, level_name, mortality, relative, under, yearly_mean
 
 _When = Literal["mean", "once", "worst", "final"]
 _SENSES = {

@@ -9,12 +9,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse import checks
-from mse.arrays import Floats, read_only
 from mse.data.fishery import Series
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, read_only
+from mse.settings import checks
+from mse.settings.spec import Spec
 from mse.simulation.trajectories import Trajectories
-from mse.spec import Spec
 
 Unit = Literal["mass", "biomass", "ratio", "probability", "years", ""]
 

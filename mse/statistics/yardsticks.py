@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError, unknown
-from mse.simulation.targets import RUN_K
+from mse.numerics.arrays import Floats
+from mse.priors.values import RUN_K
+from mse.settings import checks
 from mse.simulation.trajectories import Trajectories
 
 Kind = Literal["biomass", "F", "harvest rate", "catch"]

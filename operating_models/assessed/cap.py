@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.fishery import Fishery
-from mse.simulation.model import OperatingModel
-from mse.simulation.roots import reaching
+from mse.model.contract import OperatingModel
+from mse.model.fishery import Fishery
+from mse.numerics.arrays import Floats
+from mse.numerics.roots import reaching
 from operating_models.population import equilibrium
 from operating_models.population.recruitment import BevertonHolt
 from operating_models.population.year import Year

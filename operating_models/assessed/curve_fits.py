@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mse.arrays import Floats, row_sum
+from mse.numerics.arrays import Floats, row_sum
 from operating_models.population import recruitment
 
 Fitted = tuple[Floats, Floats, Floats]

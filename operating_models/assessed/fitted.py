@@ -7,16 +7,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mse import checks
-from mse.arrays import Bools, Floats, row_sum
 from mse.assessment.model import Assessment
 from mse.errors import InputError
+from mse.model.forcing import Deviations
+from mse.model.given import Pairs
+from mse.numerics.arrays import Bools, Floats, row_sum
+from mse.numerics.streams import generator
 from mse.priors import Drawn
-from mse.simulation.forcing import Deviations
-from mse.simulation.given import Pairs
-from mse.simulation.parts import Values
-from mse.simulation.streams import generator
-from mse.spec import Spec
+from mse.priors.values import Values
+from mse.settings import checks
+from mse.settings.spec import Spec
 from operating_models.assessed.curve_fits import CURVES
 from operating_models.assessed.recruitment import AUTOCORRELATION, SIGMA
 from operating_models.population.recruitment import Bounded, Mixed, Raised, StockRecruit

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.errors import InputError
-from mse.simulation.fishery import Fishery
+from mse.model.fishery import Fishery
+from mse.numerics.arrays import Bools, Floats
 from operating_models.assessed.past import Past
 from operating_models.assessed.yearly import Lazy
 from operating_models.biology import FromYears

@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.assessment.parts import Survey
 from mse.data.fishery import Series
+from mse.numerics.arrays import Bools, Floats, total
+from mse.observation.index import Index
+from mse.observation.monitoring import Monitoring
 from mse.priors import Drawn
-from mse.simulation.index import Index
-from mse.simulation.monitoring import Monitoring
-from mse.simulation.parts import total
 from operating_models.assessed.recruitment import lag_one
 from operating_models.assessed.sample import square_root
 

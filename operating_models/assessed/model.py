@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.model import Assessment
 from mse.assessment.read import is_assessment, read_assessment, run_names
 from mse.errors import InputError
 from mse.long_term.study import found_F, study_points
-from mse.simulation.forcing import Forcing
-from mse.simulation.given import SOURCE_DRAW, Fitted, Given, Proof, Record
-from mse.simulation.parts import Values
-from mse.simulation.reference import has_top, proxy_level, target_F, top_level
-from mse.simulation.stock import LEVEL
-from mse.simulation.targets import RUN_K, Target, in_words, proxy
+from mse.model.forcing import Forcing
+from mse.model.given import SOURCE_DRAW, Fitted, Given, Proof, Record
+from mse.model.reference_points import has_top, proxy_level, target_F, top_level
+from mse.model.stock import LEVEL
+from mse.model.targets import Target, in_words, proxy
+from mse.numerics.arrays import Floats
+from mse.priors.values import RUN_K, Values
 from operating_models.assessed import proof
 from operating_models.assessed.past import index_value
 from operating_models.assessed.production import AssessedProduction

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.parts import total
+from mse.numerics.arrays import Floats, total
 from operating_models.assessed.sample import Sample, by_year
 from operating_models.assessed.yearly import Lazy, Yearly
 from operating_models.population import kernels

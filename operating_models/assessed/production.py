@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Draws, Survey
 from mse.data.fishery import Data
 from mse.errors import InputError
+from mse.model.contract import Step
+from mse.model.forcing import Deviations, Effect, Forcing
+from mse.model.given import SOURCE_DRAW, Check, Fitted, Given, Proof, Record
+from mse.model.reference_points import reference_points
+from mse.numerics.arrays import Floats
+from mse.observation.index import Index
+from mse.observation.monitoring import Monitoring
 from mse.priors import Drawn, Parameter
-from mse.simulation.forcing import Deviations, Effect, Forcing
-from mse.simulation.given import SOURCE_DRAW, Check, Fitted, Given, Proof, Record
-from mse.simulation.index import Index
-from mse.simulation.model import Step
-from mse.simulation.monitoring import Monitoring
-from mse.simulation.parts import Values
-from mse.simulation.reference import reference_points
+from mse.priors.values import Values
 from operating_models.assessed.indices import Continued, best_fit, mixing
 from operating_models.assessed.past import Then
 from operating_models.assessed.proof import own_points

@@ -4,11 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.model import Assessment
-from mse.simulation.given import TOLERANCE, Check, Proof
-from mse.simulation.parts import total
-from mse.simulation.roots import reaching
+from mse.model.given import TOLERANCE, Check, Proof
+from mse.numerics.arrays import Floats, total
+from mse.numerics.roots import reaching
 from operating_models.assessed.past import Past, index_value, started
 from operating_models.assessed.recruitment import Own, made
 from operating_models.assessed.sample import by_year

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import least_squares
 
-from mse.arrays import Floats, Ints
 from mse.assessment import parts
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 from operating_models.assessed.sample import Sample, by_year, most_steepness, within_limits
 from operating_models.assessed.yearly import Yearly
 from operating_models.population import recruitment as curves

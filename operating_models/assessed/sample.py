@@ -9,12 +9,12 @@ import numpy as np
 import threadpoolctl
 from scipy.linalg import block_diag
 
-from mse.arrays import Floats, Ints
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Covariance, Draws, StockRecruit
 from mse.data.fishery import Series
-from mse.simulation.given import POINT
-from mse.simulation.streams import autocorrelate, generator
+from mse.model.given import POINT
+from mse.numerics.arrays import Floats, Ints
+from mse.numerics.streams import autocorrelate, generator
 from operating_models.assessed.yearly import Yearly
 
 _ALIKE = 0.75

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.assessment.model import Assessment
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
+from mse.model.fishery import Fishery
+from mse.model.forcing import Deviations, Effect
+from mse.model.targets import References, proxy
+from mse.numerics.arrays import Floats
+from mse.observation.ages import AgeSource
+from mse.observation.index import AgeSample, Index, check_lag
+from mse.observation.lengths import LengthSample
+from mse.observation.monitoring import Monitoring
+from mse.observation.source import Source
 from mse.priors import Drawn, Parameter
-from mse.simulation.fishery import Fishery
-from mse.simulation.forcing import Deviations, Effect
-from mse.simulation.index import AgeSample, Index, check_lag
-from mse.simulation.monitoring import Monitoring
-from mse.simulation.observing.ages import AgeSource
-from mse.simulation.observing.lengths import LengthSample
-from mse.simulation.observing.source import Source
-from mse.simulation.targets import References, proxy
+from mse.settings import checks
 from operating_models.assessed.cap import USUAL_CAP, UsualCap, usual_cap
 from operating_models.assessed.fitted import FittedRecruitment
 from operating_models.assessed.future import Future

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.forcing import Forcing, Timeline
-from mse.simulation.given import SOURCE_DRAW
-from mse.simulation.model import Step
-from mse.simulation.parts import Values, total
-from mse.simulation.stock import LEVEL, complete
+from mse.model.contract import Step
+from mse.model.forcing import Forcing, Timeline
+from mse.model.given import SOURCE_DRAW
+from mse.model.stock import LEVEL, complete
+from mse.numerics.arrays import Floats, total
+from mse.priors.values import Values
 from operating_models.assessed.past import Past, Then, index_value
 from operating_models.assessed.sample import Sample
 from operating_models.assessed.settings import AssessedSettings, Usual

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Fishing
+from mse.numerics.arrays import Floats
 from operating_models.population.tables import Classes, Gear, Life, Structure
 
 _T = TypeVar("_T")

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.errors import InputError
-from mse.simulation.forcing import Forcing, Timeline
-from mse.simulation.model import BY_SERIES, OperatingModel, Steady, Step, lasting
-from mse.simulation.observing.lengths import LengthSample, length_source
-from mse.simulation.observing.source import Source
-from mse.simulation.parts import Values, total
-from mse.simulation.roots import reaching
+from mse.model.contract import BY_SERIES, OperatingModel, Steady, Step, lasting
+from mse.model.forcing import Forcing, Timeline
+from mse.numerics.arrays import Floats, total
+from mse.numerics.roots import reaching
+from mse.observation.lengths import LengthSample, length_source
+from mse.observation.source import Source
+from mse.priors.values import Values
+from mse.settings import checks
 from operating_models.population import equilibrium, kernels, lengths
 from operating_models.population.by_age import F_table, by_age
 from operating_models.population.calendar import Calendar

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
-from mse.simulation.parts import total
+from mse.numerics.arrays import Bools, Floats, total
 from operating_models.population.dynamics import Passage
 from operating_models.population.tables import Covers, Structure
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.forcing import Timeline
+from mse.model.forcing import Timeline
+from mse.numerics.arrays import Floats
 from operating_models.population.equilibrium import per_recruit
 from operating_models.population.recruitment import StockRecruit
 from operating_models.population.tables import (

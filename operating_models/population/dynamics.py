@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.derivatives import settling, writable
-from mse.simulation.parts import total
+from mse.numerics.arrays import Floats, total
+from mse.numerics.derivatives import settling, writable
 from operating_models.population import kernels
 from operating_models.population.tables import CATCH_TIMING
 from operating_models.population.year import Season, Year, dense

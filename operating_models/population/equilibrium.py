@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
-from mse.derivatives import eliminated, implied, repeated
-from mse.simulation.parts import total
-from mse.simulation.roots import reaching
+from mse.numerics.arrays import Bools, Floats, total
+from mse.numerics.derivatives import eliminated, implied, repeated
+from mse.numerics.roots import reaching
 from operating_models.population import kernels
 from operating_models.population.dynamics import Passage
 from operating_models.population.recruitment import StockRecruit

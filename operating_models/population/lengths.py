@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.parts import total
+from mse.numerics.arrays import Floats, total
 from operating_models.population.tables import Classes
 from operating_models.population.year import Catching, Year, dense
 

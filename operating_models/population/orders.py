@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Bools, Floats
 from mse.errors import InputError
-from mse.simulation.fishery import Fishery
-from mse.simulation.forcing import Orders
-from mse.simulation.model import NO_EFFORT
-from mse.simulation.parts import total
-from mse.simulation.roots import reaching
+from mse.model.contract import NO_EFFORT
+from mse.model.fishery import Fishery
+from mse.model.forcing import Orders
+from mse.numerics.arrays import Bools, Floats, total
+from mse.numerics.roots import reaching
+from mse.settings import checks
 from operating_models.population import kernels, lengths
 from operating_models.population.calendar import Calendar
 from operating_models.population.dynamics import Passage

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints
 
 
 class StockRecruit(ABC):

@@ -14,9 +14,8 @@ from typing import Any, Generic, Literal, TypeVar
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from mse.arrays import Floats, Ints
 from mse.assessment.parts import FBasis
-from mse.simulation.parts import total
+from mse.numerics.arrays import Floats, Ints, total
 from operating_models.population.recruitment import StockRecruit
 
 CatchEquation = Literal["pope", "pulse", "baranov"]

@@ -5,9 +5,8 @@ Only fitting runs these. Each has the arguments and results of its namesake in k
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.derivatives import eliminated, full, held, once, solved
-from mse.simulation.parts import total
+from mse.numerics.arrays import Floats, total
+from mse.numerics.derivatives import eliminated, full, held, once, solved
 
 _TINY = 1e-100
 

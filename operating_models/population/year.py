@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.simulation.parts import total
+from mse.numerics.arrays import Floats, total
 from operating_models.population.tables import CATCH_TIMING, Gear, Life, Structure
 
 

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from mse import slick
 from mse.cli import main
 from mse.io.r_files.unserialise import read_r_file
+from mse.report import slick
 from tests.report import cases
 from tests.shared_cases import CASES, needs_cases
 

@@ -9,7 +9,7 @@ import pytest
 import mse
 from mse.io.r_files.unserialise import read_r_file
 from mse.priors import Drawn, LogUniform, Uniform
-from mse.slick import write_slick
+from mse.report.slick import write_slick
 from mse.statistics import Kobe
 from operating_models import Assessed, DieOff
 from procedures import ConstantCatch, Empirical, IndexSlope, SlopeRule

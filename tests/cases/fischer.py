@@ -13,13 +13,13 @@ import pandas as pd
 
 import mse
 from mse.conditioning.job import Conditioning
+from mse.model.stock import Stock, recorded_catches
+from mse.numerics.streams import Streams
+from mse.observation.source import Source
 from mse.priors import Uniform
 from mse.simulation.loop import Futures
-from mse.simulation.observing.source import Source
-from mse.simulation.stock import Stock, recorded_catches
-from mse.simulation.streams import Streams
 from operating_models import Biology, PastF
-from operating_models.life_history_past import LifeHistoryModel
+from operating_models.life_history.past import LifeHistoryModel
 from procedures import IcesRfb, IcesTwoOverThree, Limits
 from procedures.limits import apply_limits
 

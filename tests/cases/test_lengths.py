@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 import mse
 from operating_models import Production
 from procedures import IcesChr, IcesRb, IcesRfb, IcesTwoOverThree
-from procedures.lbspr_kernels import spawning_ratio
-from procedures.lengths import first_capture, mean_length
+from procedures.estimators.lbspr_kernels import spawning_ratio
+from procedures.estimators.lengths import first_capture, mean_length
 from tests.cases import lbspr
 from tests.shared_cases import CASES, needs_cases
 

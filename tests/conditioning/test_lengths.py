@@ -13,9 +13,9 @@ from mse.conditioning.history import History, Records
 from mse.conditioning.job import Conditioning
 from mse.conditioning.mode import peeled
 from mse.conditioning.target import Target
+from mse.observation.lengths import pooled
 from mse.priors import LogUniform, Uniform
 from mse.report import length_plots
-from mse.simulation.observing.lengths import pooled
 from operating_models import AgeStructured, Biology, LengthLogistic, Production, VonBertalanffy
 from procedures import F0n, ModelBased, Refit
 from tests.stocks import project

@@ -5,8 +5,8 @@ import pytest
 
 import mse
 from mse.conditioning.target import Target
-from mse.derivatives import differenced
 from mse.inference.problem import Chart
+from mse.numerics.derivatives import differenced
 from mse.priors import Beta, InverseGamma, LogNormal, LogUniform, Normal, Truncated, Uniform
 from operating_models import (
     AgeStructured,

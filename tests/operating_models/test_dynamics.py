@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import mse
-from mse.simulation.model import UNLIMITED
-from mse.simulation.reference import reference_points, sound_reference_points
-from mse.simulation.stock import Stock
+from mse.model.contract import UNLIMITED
+from mse.model.reference_points import reference_points, sound_reference_points
+from mse.model.stock import Stock
 from operating_models import (
     Biology,
     DelayDifference,

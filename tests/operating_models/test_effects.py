@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import mse
+from mse.model.stock import Stock
+from mse.numerics.streams import Streams
 from mse.priors import Drawn, Uniform
 from mse.simulation.preflight import check_future
-from mse.simulation.stock import Stock
-from mse.simulation.streams import Streams
 from operating_models import (
     Aggregation,
     DieOff,

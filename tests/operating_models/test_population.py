@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mse
+from mse.model.reference_points import reference_points
+from mse.model.stock import Stock, recorded_catches
 from mse.priors import LogUniform, Uniform
-from mse.simulation.reference import reference_points
-from mse.simulation.stock import Stock, recorded_catches
 from tests import plain_population as plain
 from tests.plain_population import model_of, random_stock
 

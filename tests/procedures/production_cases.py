@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.data.fishery import Series
-from mse.simulation.procedure import Observations
+from mse.management.procedure import Observations
 from tests import plain_loop
 
 DATA = Path(__file__).parents[2] / "experiments" / "monkfish" / "data"

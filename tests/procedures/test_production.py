@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from mse import priors
 from mse.data.fishery import Series
 from mse.errors import InputError
-from mse.simulation.procedure import Flag
+from mse.management.procedure import Flag
 from procedures import Fox, PellaTomlinson, Schaefer
 from tests import plain_loop
 from tests.procedures.production_cases import K_BOUNDS, monkfish, observations

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from procedures.production_lanes import WIDTH, exp, load, log, store
+from procedures.estimators.production_lanes import WIDTH, exp, load, log, store
 
 
 @numba.njit

@@ -9,8 +9,8 @@ from scipy import stats
 import mse
 from mse.conditioning.mode import find_mode, surface_of
 from mse.inference.laplace import Marginal
+from mse.management.procedure import Flag
 from mse.priors import InverseGamma, LogNormal, LogUniform, Uniform
-from mse.simulation.procedure import Flag
 from operating_models import AgeStructured, LengthLogistic, Production
 from procedures import (
     ConstantCatch,

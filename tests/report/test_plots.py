@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import mse
-from mse.outputs import Folder
+from mse.io.outputs import Folder
 from mse.report import canvas, sheet, svg
 from mse.report.gallery import Gallery
 from tests.report.cases import (

@@ -16,8 +16,10 @@ import pytest
 
 import mse
 import mse.report
-from mse import faults, outputs
+from mse.io import outputs
+from mse.management import faults
 from mse.runner.identity import origins
+from mse.settings.ranges import OURS
 from tests.runner.small import MODEL, SLOPE, assert_same, experiment, follow_index, run
 
 WRITE = mse.Results.write
@@ -133,7 +135,7 @@ def test_a_read_only_install_runs_with_a_read_only_home():
         command = ["setpriv", "--bounding-set", "-dac_override", *command]
     with tempfile.TemporaryDirectory() as name:
         top = Path(name)
-        for package in origins.OURS:
+        for package in OURS:
             ignore = shutil.ignore_patterns("__pycache__")
             shutil.copytree(origins.ROOT / package, top / "install" / package, ignore=ignore)
         (top / "study.py").write_text(SCRIPT)

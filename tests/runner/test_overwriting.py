@@ -11,11 +11,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import mse
-from mse import outputs
 from mse.experiment import plan_of
-from mse.runner import parts
+from mse.io import outputs
+from mse.report.slick import write_slick
+from mse.runner import job_arrays
 from mse.runner.run import Run
-from mse.slick import write_slick
 from tests.report import cases
 from tests.runner import small
 
@@ -217,12 +217,12 @@ def test_a_merge_keeps_the_users_files_among_the_parts(tmp_path):
     for total in (2, 1):
         for number in range(1, total + 1):
             whole = Run(plan_of(study()), tmp_path, False, simulating=True)
-            place = whole.execute_part(parts.Part(number, total), 1, None)
+            place = whole.execute_part(job_arrays.Part(number, total), 1, None)
         (place / "job.log").write_bytes(THEIRS)
         (tmp_path / "pooled.csv").write_bytes(THEIRS)
-        with pytest.raises(mse.InputError, match=r"pooled\.csv"), parts.merged(tmp_path):
+        with pytest.raises(mse.InputError, match=r"pooled\.csv"), job_arrays.merged(tmp_path):
             pass
         (tmp_path / "pooled.csv").unlink()
-        with parts.merged(tmp_path) as results:
+        with job_arrays.merged(tmp_path) as results:
             results.close()
         assert contents(place.parent) == {f"{total}/job.log": THEIRS}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import mse
 from mse.cli import main
 from mse.experiment import plan_of
-from mse.runner import parts
+from mse.runner import job_arrays
 from mse.runner.run import Run
 from tests.runner.small import MODEL, SLOPE, experiment, follow_index, run
 
@@ -18,7 +18,7 @@ from tests.runner.small import MODEL, SLOPE, experiment, follow_index, run
 @given(st.integers(1, 4), st.integers(1, 9), st.integers(1, 1200), st.integers(1, 70))
 def test_the_parts_share_out_every_replicate_once(scenarios, procedures, replicates, total):
     names = list("abcd")[:scenarios], list("ABCDEFGHI")[:procedures]
-    shares = [parts.Part(i + 1, total).share(*names, replicates) for i in range(total)]
+    shares = [job_arrays.Part(i + 1, total).share(*names, replicates) for i in range(total)]
     for cell in itertools.product(*names):
         assert sorted(i for x in shares for i in x.get(cell, ())) == list(range(replicates))
     most = max(sum(map(len, share.values())) for share in shares)
@@ -28,11 +28,11 @@ def test_the_parts_share_out_every_replicate_once(scenarios, procedures, replica
 def do(study, out, total, numbers=None):
     for number in numbers or range(1, total + 1):
         whole = Run(plan_of(study), out, False, simulating=True)
-        whole.execute_part(parts.Part(number, total), 1, None)
+        whole.execute_part(job_arrays.Part(number, total), 1, None)
 
 
 def merge(out):
-    with parts.merged(out) as results:
+    with job_arrays.merged(out) as results:
         return results
 
 

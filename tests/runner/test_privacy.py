@@ -19,7 +19,7 @@ import pytest
 import mse
 from mse.advise.tested import _changed
 from mse.experiment import plan_of
-from mse.runner import parts
+from mse.runner import job_arrays
 from mse.runner.run import Run
 from operating_models import Production
 from procedures import Empirical, IndexSlope, SlopeRule
@@ -194,9 +194,9 @@ def test_files_get_an_errors_type_and_place_and_the_console_its_message(tmp_path
 def test_a_part_shows_the_message_and_stores_none(tmp_path, password):
     whole = Run(plan_of(failing({"own": chained})), tmp_path, False, simulating=True)
     with pytest.warns(mse.ResultWarning, match=SECRET):
-        whole.execute_part(parts.Part(1, 1), 1, None)
+        whole.execute_part(job_arrays.Part(1, 1), 1, None)
     assert holders(tmp_path) == []
-    with parts.merged(tmp_path) as results:
+    with job_arrays.merged(tmp_path) as results:
         assert "KeyError" in results.dataset["error"].item()
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mse
+from mse.numerics.streams import Streams
 from mse.priors import LogUniform, Uniform
-from mse.simulation.streams import Streams
 from operating_models import Fleet, KnifeEdge
 from procedures import (
     ConstantCatch,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mse.simulation.streams import Streams
+from mse.numerics.streams import Streams
 
 SHARES = np.array([0, 0.001, 0.02, 0.6, 0, 0.079, 0.3, 0])
 

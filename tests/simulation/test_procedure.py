@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from mse import AgeComposition, Flag, Function, InputError, Observations, Schedule, Series
-from mse.simulation.procedure import as_procedure
+from mse.management.procedure import as_procedure
 
 
 def series(years, *rows, cv=None):

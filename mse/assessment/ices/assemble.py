@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.ices import equations, options
 from mse.assessment.ices.catches import Catches
 from mse.assessment.ices.found import COUNTS, Found
@@ -18,6 +17,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Fishing, Reported
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 
 @contextlib.contextmanager

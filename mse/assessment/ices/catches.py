@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.assessment.ices.equations import caught, power_of_ten, yearly
 from mse.assessment.ices.found import COUNTS, TABLES, by_year, in_words
 from mse.assessment.ices.layout import Layout
 from mse.errors import InputError
+from mse.numerics.arrays import Bools, Floats
 
 WEIGHTS = ("catch_weight", "landings_weight", "discards_weight")
 _SLIGHT = 0.01

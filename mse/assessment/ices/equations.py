@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.arrays import Floats
+from mse.numerics.arrays import Floats
 
 Tables = Mapping[str, Floats]
 

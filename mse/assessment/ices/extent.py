@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.arrays import Ints
 from mse.assessment.ices.equations import power_of_ten
 from mse.assessment.ices.found import COUNTS, AgeTable, Found, by_year, in_words
 from mse.errors import InputError
+from mse.numerics.arrays import Ints
 
 _FORECAST = 3
 """The most years that a short-term forecast adds."""

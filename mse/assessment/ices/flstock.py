@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Floats, Ints
 from mse.assessment.ices.assemble import assemble
 from mse.assessment.ices.found import TABLES, AgeTable, Found
 from mse.assessment.ices.iterations import with_draws
@@ -23,6 +22,7 @@ from mse.errors import InputError
 from mse.io import cells
 from mse.io.r_files.objects import RObject, as_floats
 from mse.io.text import start
+from mse.numerics.arrays import Floats, Ints
 
 _SLOTS = {
     "stock.n": "numbers",

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.data.fishery import Series
 from mse.data.options import MAX_AGES, MAX_YEARS
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 TABLES = {
     "numbers": "estimated numbers at age",

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.ices.equations import F_taking, Tables, caught, power_of_ten, survivors
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 RATES = {
     "start": "the catch over the numbers at the start",

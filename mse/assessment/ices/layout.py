@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Bools, Floats
 from mse.assessment import shapes
 from mse.assessment.ices import equations, harvest, plus_group
 from mse.assessment.ices.extent import extent
 from mse.assessment.ices.found import COUNTS, TABLES, AgeTable, Found, by_year, in_words
 from mse.data.options import MAX_AGES
 from mse.errors import InputError
+from mse.numerics.arrays import Bools, Floats
+from mse.settings import checks
 
 _EARLY = ("F_before_spawning", "M_before_spawning")
 STOCK = ("numbers", "F", "M", "weight", "maturity", *_EARLY)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.ices.found import TABLES, AgeTable, Found, SurveyTable
 from mse.assessment.ices.text import lines_of
 from mse.data.fishery import Series
@@ -15,6 +14,7 @@ from mse.data.options import MAX_YEARS
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.numbers import to_numbers
+from mse.numerics.arrays import Floats, Ints
 
 _NAMES = {
     "catch_numbers": ("cn", "canum"),

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse import checks
 from mse.assessment.ices import lowestoft
 from mse.assessment.ices.found import TABLES, AgeTable, Found
 from mse.assessment.ices.text import (
@@ -23,6 +22,7 @@ from mse.assessment.ices.text import (
 from mse.errors import InputError, unknown
 from mse.io import cells
 from mse.io.text import check_encoding
+from mse.settings import checks
 
 _SETTINGS: tuple[str, ...] = (
     "fbar_ages",

@@ -6,9 +6,9 @@ Where it was younger, its fish stay at that age, and the empty ages above have t
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.ices.equations import Tables, at_spawning, caught
 from mse.assessment.ices.found import COUNTS
+from mse.numerics.arrays import Floats, Ints
 
 
 def last_ages(t: Tables, width: int) -> Ints:

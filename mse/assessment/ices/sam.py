@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mse.arrays import Floats
 from mse.assessment.ices.assemble import assemble
 from mse.assessment.ices.found import AgeTable, Found, SurveyTable
 from mse.assessment.model import Assessment
@@ -14,6 +13,7 @@ from mse.assessment.parts import Covariance
 from mse.data.fishery import Series
 from mse.errors import InputError
 from mse.io.r_files.objects import RObject
+from mse.numerics.arrays import Floats
 
 _BIOLOGY = {
     "M": "natMor",

@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.ices.found import SurveyTable, in_words
 from mse.assessment.ices.layout import Layout
 from mse.assessment.parts import Survey
 from mse.data.fishery import Series
+from mse.numerics.arrays import Floats, Ints
 
 _LEAST_COVERED = 0.9
 """A year is kept if the ages that it has usually make up this much of the index."""

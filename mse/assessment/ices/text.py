@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Bools, Floats, Ints
 from mse.assessment.ices.found import AgeTable
 from mse.errors import InputError
 from mse.io import cells
@@ -16,6 +15,7 @@ from mse.io.numbers import to_numbers
 from mse.io.rows import Column, Row, Rows
 from mse.io.tables import find_separator, head, split
 from mse.io.text import read_text, start
+from mse.numerics.arrays import Bools, Floats, Ints
 
 LIMITS = Limits(bytes=200_000_000, rows=4_000_000, columns=1100, cells=30_000_000)
 MAX_PLAIN = 10_000_000

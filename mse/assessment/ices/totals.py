@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.assessment import shapes
 from mse.assessment.ices import equations
 from mse.assessment.ices.catches import WEIGHTS, Catches
 from mse.assessment.ices.equations import power_of_ten, typical_gap, yearly
 from mse.assessment.ices.found import by_year, in_words
 from mse.errors import InputError
+from mse.numerics.arrays import Bools, Floats
 
 TOLERANCE = 0.02
 

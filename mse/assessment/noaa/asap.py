@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap_files, errors
@@ -13,6 +12,7 @@ from mse.assessment.noaa.errors import Estimates
 from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, IS_FLAT, Curve, mean_recruitment
 from mse.assessment.parts import Covariance
 from mse.io.r_files.objects import RObject
+from mse.numerics.arrays import Bools, Floats
 
 _BIOMASS = 1
 _PINNED = 0.1

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.noaa.assemble import Run
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.parts import Draws
 from mse.data.fishery import Series
 from mse.io.limits import limit
 from mse.io.text import read_text
+from mse.numerics.arrays import Floats
 
 MAX_BYTES, MAX_DRAWS, MAX_ESTIMATES = 128_000_000, 200_000, 6000
 _ENDINGS = (".cor", ".std", ".mcm", "mcmc.dat", ".bsn", ".par")

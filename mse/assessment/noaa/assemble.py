@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Fishing, Reported, Survey
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 TOLERANCE = 1e-3
 """The programs print six digits or more."""

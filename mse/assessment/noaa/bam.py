@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import bam_fleets, bam_indices
@@ -17,6 +16,7 @@ from mse.assessment.noaa.bam_tables import Tables
 from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, Curve, mean_recruitment, parents
 from mse.assessment.parts import StockRecruit
 from mse.io.r_files.objects import RObject
+from mse.numerics.arrays import Bools, Floats
 
 _TONNES = ("metric tons", "mt", "tonnes", "t")
 _NO_POINTS = "the assessment has no reference point that can be used"

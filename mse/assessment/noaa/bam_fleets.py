@@ -5,10 +5,10 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.noaa.assemble import Deaths, Fleet, Run, ratio
 from mse.assessment.noaa.bam_tables import Tables, matching
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 _KINDS = {"L": "the landings", "D": "the discards"}
 _RECENT = 3

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.noaa.assemble import Index, Run
 from mse.assessment.noaa.bam_tables import Tables, matching
 from mse.io.r_files.objects import RObject
+from mse.numerics.arrays import Floats
 
 _EXACT = 2e-5
 _TIMINGS = np.array([0.5, *np.arange(0, 1.001, 0.01), *np.arange(1, 24) / 24])

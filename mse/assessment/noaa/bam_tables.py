@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment import shapes
 from mse.errors import InputError
 from mse.io.limits import limit
 from mse.io.r_files.objects import RObject
+from mse.numerics.arrays import Floats
 
 _MISSING = -99999
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.parts import Covariance
+from mse.numerics.arrays import Floats, Ints
 
 Loadings = dict[str, dict[int, float]]
 """For each of a `Covariance`'s names, what a unit of some estimates adds to its log."""

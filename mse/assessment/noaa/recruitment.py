@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.assessment.noaa.assemble import Run
 from mse.assessment.parts import StockRecruit
 from mse.data.fishery import Series
+from mse.numerics.arrays import Bools, Floats
 
 FLAT = 0.99
 """A steepness at which a run's MSY is only the top of yield per recruit."""

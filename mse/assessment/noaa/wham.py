@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import errors
 from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
@@ -13,6 +12,7 @@ from mse.assessment.noaa.recruitment import Curve, mean_recruitment
 from mse.assessment.parts import Covariance
 from mse.errors import InputError
 from mse.io.r_files.objects import RObject
+from mse.numerics.arrays import Bools, Floats, Ints
 
 _BIOMASS = 1
 _CURVES = {3: "beverton_holt", 4: "ricker"}

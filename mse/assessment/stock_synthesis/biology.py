@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.arrays import Bools, Floats
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis import files
 from mse.assessment.stock_synthesis.fleets import Selection, alive
 from mse.assessment.stock_synthesis.layout import BENCHMARK, Layout
 from mse.assessment.stock_synthesis.report import Table, damaged, number
 from mse.errors import InputError
+from mse.numerics.arrays import Bools, Floats
 
 
 def mortality(layout: Layout) -> Floats:

@@ -5,13 +5,13 @@ import re
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.parts import Covariance
 from mse.assessment.stock_synthesis import files, recruitment
 from mse.assessment.stock_synthesis.layout import Layout
 from mse.assessment.stock_synthesis.parameters import MortalityParameter
 from mse.assessment.stock_synthesis.report import Report, number, quantity
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 _CURE = "Copy the run's own, or remove it to go by the report's standard errors."
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis.layout import BENCHMARK, Fleet, Layout
 from mse.assessment.stock_synthesis.lengths import Lengths
 from mse.assessment.stock_synthesis.report import Table, floats, number
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 from scipy.optimize import least_squares
 
-from mse.arrays import Floats
 from mse.assessment.parts import LengthKey
 from mse.assessment.stock_synthesis.layout import Layout
 from mse.assessment.stock_synthesis.report import Report, damaged, number
+from mse.numerics.arrays import Floats
 
 _OTHER_CURVES = re.compile(r"richards|age_k|cessation|rmax_|vonbert_k_(young|old)")
 _FURTHEST = 2

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from mse.arrays import Floats, Ints
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis.biology import Weights
 from mse.assessment.stock_synthesis.fleets import Selection, alive, ratio
@@ -19,6 +18,7 @@ from mse.assessment.stock_synthesis.layout import Fleet
 from mse.assessment.stock_synthesis.recruitment import Recruitment
 from mse.assessment.stock_synthesis.report import Table, number
 from mse.data.fishery import Series
+from mse.numerics.arrays import Floats, Ints
 
 _NOT_ABUNDANCE = {
     2: "fishing effort",

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.stock_synthesis import files
 from mse.assessment.stock_synthesis.report import Report, Table, damaged, number
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 BENCHMARK = -1
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.parts import LengthKey
 from mse.assessment.stock_synthesis import files
 from mse.assessment.stock_synthesis.layout import Fleet, Layout
 from mse.assessment.stock_synthesis.report import damaged, floats, number
+from mse.numerics.arrays import Floats
 
 
 class Lengths:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.stock_synthesis.layout import Layout
+from mse.numerics.arrays import Floats
 
 _BASE = re.compile(r"natm_(?:p_\d+|break_\d+|uniform|lorenzen\w*?|juv|mature)_?(fem|mal)_gp_(\d+)")
 _BLOCK = re.compile(r"(.+)_blk\d+(repl|mult|add|delta)_(\d+)")

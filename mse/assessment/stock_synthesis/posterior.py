@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.parts import Draws
 from mse.assessment.stock_synthesis import files, recruitment
 from mse.assessment.stock_synthesis.layout import Layout
@@ -13,6 +12,7 @@ from mse.assessment.stock_synthesis.parameters import MortalityParameter
 from mse.assessment.stock_synthesis.report import floats, number, quantity
 from mse.data.fishery import Series
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 POSTERIORS = ("posteriors.sso", "derived_posteriors.sso", "posterior_vectors.sso")
 FEWEST = 20

@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mse import checks
-from mse.arrays import Floats
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported
@@ -25,6 +23,8 @@ from mse.assessment.stock_synthesis.totals import TOLERANCE, Totals
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
 from mse.io.text import start
+from mse.numerics.arrays import Floats
+from mse.settings import checks
 
 _BESIDE: tuple[str, ...] = (
     "Report.sso",

@@ -8,10 +8,10 @@ import dataclasses
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.parts import Fishing
 from mse.assessment.stock_synthesis.layout import BENCHMARK, Fleet, Layout
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 
 def multipliers(layout: Layout, fleet: Fleet) -> Floats | None:

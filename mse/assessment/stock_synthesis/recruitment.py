@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.parts import StockRecruit
 from mse.assessment.stock_synthesis.layout import BENCHMARK, Layout
 from mse.assessment.stock_synthesis.report import Report, damaged
 from mse.data.fishery import Series
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 _FORMS = {
     2: "ricker",

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from mse.arrays import Floats, Ints
 from mse.assessment.stock_synthesis import files
 from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints
 
 VERSION = re.compile(r"#? ?(?:SS-)?V(3\.\d\d[\w.]*)")
 

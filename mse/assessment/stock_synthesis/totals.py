@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis.fleets import Selection, alive
 from mse.assessment.stock_synthesis.layout import Fleet, Layout
 from mse.assessment.stock_synthesis.report import damaged, number
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 TOLERANCE = 0.02
 _SMALL = 0.01

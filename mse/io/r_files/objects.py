@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Floats
 from mse.errors import InputError
+from mse.numerics.arrays import Floats
 
 _NA_INTEGER = -(2**31)
 

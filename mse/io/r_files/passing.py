@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.compiling import compiled
 from mse.io.r_files import kinds
+from mse.numerics.compiling import compiled
 
 ENDS_SOON, UNKNOWN, TOO_MANY = -1, -2, -3
 MOST = 5_000_000

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.files import atomic
+from mse.io.files import atomic
 from mse.io.r_files import kinds
 from mse.io.r_files.objects import RObject
 

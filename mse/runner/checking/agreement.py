@@ -9,13 +9,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse.errors import InputError
+from mse.management.procedure import Procedure
 from mse.runner.checking.trial import ALIKE, FEW, Trials
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Projection, blaming
 from mse.runner.execution.worker import Call, Shared
 from mse.runner.storage.chunk import Chunk
 from mse.simulation.loop import Posterior
-from mse.simulation.procedure import Procedure
 from mse.simulation.scenario import Scenario
 
 

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 from mse.errors import InputError
-from mse.plan import Plan
+from mse.runner.plan import Plan
 from mse.runner.storage.folder import CHECKPOINTS
 
 _WORKING_COPIES = 3

@@ -12,6 +12,7 @@ from mse.conditioning import summary
 from mse.conditioning.fit import Fit
 from mse.conditioning.history import History
 from mse.conditioning.target import Target
+from mse.model.contract import OperatingModel
 from mse.runner.checking.trial import Trials
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Batch, Simulation, chunks
@@ -20,7 +21,6 @@ from mse.runner.storage.chunk import Chunk, same_bits
 from mse.runner.storage.inventory import Cell, Inventory
 from mse.runner.storage.store import Store
 from mse.simulation.loop import Posterior
-from mse.simulation.model import OperatingModel
 
 _DRAWS = 32
 _FIRST = 8

@@ -11,6 +11,7 @@ import numpy as np
 
 from mse.analysis.scoring import score
 from mse.errors import InputError, ProcedureError
+from mse.management.procedure import Procedure
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Projection, blaming
 from mse.runner.execution.worker import Shared
@@ -18,7 +19,6 @@ from mse.runner.identity import reads
 from mse.runner.identity.fingerprint import Survey, survey
 from mse.runner.storage.chunk import Chunk
 from mse.simulation.loop import Futures, Posterior
-from mse.simulation.procedure import Procedure
 from mse.simulation.scenario import Scenario
 from mse.statistics.measure import Statistic
 

@@ -19,6 +19,7 @@ from mse.errors import InputError
 from mse.runner.execution import worker
 from mse.runner.execution.worker import Call, Shared
 from mse.runner.identity import origins
+from mse.settings.ranges import OURS
 
 _LOOK_EVERY = 5.0
 """Seconds without a result, after which the workers are looked at."""
@@ -173,7 +174,7 @@ class _Watch:
 
 @functools.cache
 def _sources() -> str:
-    return " ".join(origins.source_hash(package) for package in origins.OURS)
+    return " ".join(origins.source_hash(package) for package in OURS)
 
 
 def _execute(call: bytes, shared: Mapping[str, bytes], sources: str) -> Any:

@@ -7,11 +7,11 @@ from typing import Any, Protocol, TypeVar
 
 import joblib
 
-from mse import checks
 from mse.errors import InputError
 from mse.runner.execution.processes import Processes
 from mse.runner.execution.shipping import Unshippable
 from mse.runner.execution.worker import Call, Shared
+from mse.settings import checks
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")

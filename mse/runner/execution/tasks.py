@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mse.errors import InputError
+from mse.management.procedure import Procedure, Schedule
 from mse.runner.identity.keys import Keys
 from mse.runner.storage.chunk import Chunk
 from mse.runner.storage.inventory import packed
 from mse.runner.storage.scorer import Scorer
 from mse.runner.storage.store import bundle
 from mse.simulation.loop import Futures, Posterior
-from mse.simulation.procedure import Procedure, Schedule
 from mse.simulation.scenario import Scenario
 
 

@@ -14,7 +14,8 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-OURS = ("mse", "operating_models", "procedures")
+from mse.settings.ranges import OURS
+
 ROOT = Path(__file__).resolve().parents[3]
 """The folder that holds our three packages."""
 PROCESS = uuid.uuid4().hex

@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse import privacy
 from mse.data.fishery import Data
+from mse.io import privacy
 from mse.runner.identity import origins
-from mse.spec import Spec
+from mse.settings.spec import Spec
 
 _LONGEST = 10_000
 """Values in an array of the data. Imported draws are longer, and are stored with their fit."""

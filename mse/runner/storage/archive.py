@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.files import Reader
-from mse.result_format import STACKED
+from mse.analysis.result_format import STACKED
+from mse.io.files import Reader
 from mse.runner.storage import packing
 from mse.runner.storage.chunk import Arrays, Chunk
 

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mse.netcdf import writing
-from mse.result_format import CELL, CONSTANTS, PATHS, STACKED
+from mse.analysis.result_format import CELL, CONSTANTS, PATHS, STACKED
+from mse.io.netcdf import writing
+from mse.management.procedure import Flag
 from mse.runner.storage import packing
 from mse.runner.storage.chunk import Arrays
 from mse.runner.storage.inventory import Inventory
 from mse.runner.storage.packing import SCALARS, Block, Packed
-from mse.simulation.procedure import Flag
 
 _NAMED = ("index", "fleet", "estimate", "series", "reference")
 _BLOCKS = range(200, 20_001)

@@ -12,7 +12,7 @@ from pathlib import Path
 import xarray as xr
 
 from mse.conditioning.fit import Fit
-from mse.files import atomic
+from mse.io.files import atomic
 
 LIMIT = 2 * 1024**3
 """Bytes. Beyond this, the posteriors that have gone unused for longest are deleted."""

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arrays import Floats, read_only
+from mse.analysis.result_format import CONSTANTS, PATHS
 from mse.data.fishery import Series
-from mse.privacy import shared
-from mse.result_format import CONSTANTS, PATHS
-from mse.simulation.procedure import Flag
+from mse.io.privacy import shared
+from mse.management.procedure import Flag
+from mse.numerics.arrays import Floats, read_only
 from mse.simulation.trajectories import Trajectories
 
 _LAST = ("last_tac", "last_catch")

@@ -11,9 +11,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mse import netcdf, outputs
 from mse.analysis import csvs, stored
 from mse.errors import InputError, ResultWarning
+from mse.io import netcdf, outputs
 
 RESULTS = "results.nc"
 REPORT = "report.html"

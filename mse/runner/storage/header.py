@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mse.analysis.result_format import FORMAT_VERSION, MESSAGES
 from mse.analysis.scoring import describe
 from mse.analysis.stored import as_group
 from mse.analysis.tuning import Tuned
 from mse.analysis.weights import scenario_weights
 from mse.conditioning.fit import Fit
-from mse.plan import Plan
-from mse.result_format import FORMAT_VERSION, MESSAGES
 from mse.runner.identity import origins
 from mse.runner.identity.specification import specification
+from mse.runner.plan import Plan
 from mse.simulation import setup_warnings
 
 

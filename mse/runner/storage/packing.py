@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mse.management.procedure import Flag
 from mse.runner.storage.chunk import Arrays, Chunk
-from mse.simulation.procedure import Flag
 
 COMMON = ("constant", "reference")
 """The groups that are the same under every procedure, and are packed once for them all."""

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mse.analysis.measure import Statistic
 from mse.analysis.scoring import score
 from mse.runner.storage.chunk import Chunk
+from mse.statistics.measure import Statistic
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The contract for a procedure, and how one is asked for advice."""

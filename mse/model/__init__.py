@@ -1,0 +1,1 @@
+"""What is true: the contract for a model, its past, and its reference points."""

@@ -1,0 +1,1 @@
+"""Arrays, compiling, random numbers, derivatives and roots. Nothing here knows of fish."""

@@ -1,0 +1,46 @@
+"""Array types, and the two ways of computing on them that keep replicates independent."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba and cache on disk.
+
+    No fast-math, so a replicate's bits do not depend on its neighbours. numba does not notice
+    a change in another file, so a kernel calls only kernels of its own module.
+    """
+    from mse.numerics.compiling import compiled  # numba is slow to import
+
+    return cast(_Function, compiled(function))
+
+
+def row_sum(values: ArrayLike) -> Floats:
+    """Sum the last axis in an order that does not depend on the number of rows."""
+    return cast(Floats, np.ascontiguousarray(values, dtype=np.float64).sum(axis=-1))
+
+
+def total(rows: Floats) -> Floats:
+    """The sum over the first axis, if there are two or more, in an order that no batch changes."""
+    if rows.ndim == 1:
+        return rows
+    # A traced sum has a fixed order already, and is recorded far sooner in one piece.
+    plain = isinstance(rows, np.ndarray)
+    found: Floats = functools.reduce(np.add, rows) if plain else rows.sum(axis=0)
+    return found
+
+
+def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    view = values.view()
+    view.flags.writeable = False
+    return view

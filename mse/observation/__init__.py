@@ -1,0 +1,1 @@
+"""What can be seen of a stock: a file for each kind of data."""

@@ -1,0 +1,62 @@
+"""Samples of the ages of a fleet's landings, or of the fish that an index sees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mse.data.fishery import AgeComposition, Data
+from mse.errors import InputError
+from mse.numerics.arrays import Floats, Ints, read_only, total
+from mse.observation.counts import counted, multinomial_fit
+from mse.observation.index import AgeSample
+from mse.observation.source import Future, Sampler, Score, Source, Visible
+from mse.priors.values import Values
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AgeSource(Source):
+    kind = "ages"
+    on_request = "uses_ages"
+
+    sample: AgeSample
+    bins: range
+    """The ages that it reports. The first and last pool all younger and older fish."""
+    first_age: int
+    """The model's."""
+    past: AgeComposition | None
+    numbers: Callable[[Values, Any, Any], Floats]
+    """The fish sampled, true ages by replicates, from `p`, the state and the step."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.bins),)
+
+    def real(self, data: Data) -> tuple[Ints, Floats]:
+        table = data.ages.get(self.name)
+        return super().real(data) if table is None else (table.years, table.counts)
+
+    def expected(self, stock: Visible) -> Floats:
+        """Proportions as read."""
+        numbers = self.numbers(stock.p, *stock.moment(self.timing))
+        if self.sample.error is not None:
+            rows = zip(np.array(self.sample.error), numbers, strict=True)
+            numbers = total(np.stack([chances[:, None] * true for chances, true in rows]))
+        first, last = self.bins[0] - self.first_age, self.bins[-1] - self.first_age
+        pooled = numbers[first : last + 1].copy()
+        pooled[0], pooled[-1] = total(numbers[: first + 1]), total(numbers[last:])
+        pooled += 1e-300  # so that an extinct stock still has proportions
+        proportions: Floats = pooled / total(pooled)
+        return proportions
+
+    def sampler(self, stock: Visible, future: Future) -> Sampler:
+        if self.sample.size is None and self.past is None:
+            raise InputError(f"{self.name!r} has no past age data. Give AgeSample(size=...).")
+        return counted(self, self.sample.size, self.past, future)
+
+    def shown(self, years: Ints, values: Floats, data: Data) -> AgeComposition:
+        return AgeComposition(years, read_only(np.array(self.bins)), values)
+
+    def score(self, p: Values, observed: Floats, expected: Floats) -> Score:
+        return Score({f"{self.name} ages": multinomial_fit(observed, expected)})

@@ -1,0 +1,1 @@
+"""The age-structured model that is built from curves and priors."""

@@ -1,0 +1,1 @@
+"""Operating models from a life history alone."""

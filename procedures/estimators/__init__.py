@@ -1,0 +1,1 @@
+"""What state the stock is in, as far as the data tell."""

@@ -1,0 +1,1 @@
+"""ICES' advice rules, for stocks with an assessment and without."""
