@@ -35,12 +35,16 @@ def number(
         raise InputError(f"{name} must be a number {wanted or 'that is finite'}, not {value!r}.")
 
 
-def whole(name: str, value: Any, *, at_least: int | None = None) -> None:
+def whole(
+    name: str, value: Any, *, at_least: float | None = None, at_most: float | None = None
+) -> None:
     """Require an integer."""
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     if at_least is not None and int(value) < at_least:
         raise InputError(f"{name} must be at least {at_least}, not {value}.")
+    if at_most is not None and int(value) > at_most:
+        raise InputError(f"{name} must be at most {at_most:,}, not {value:,}.")
 
 
 def calendar_years(name: str, years: Iterable[int], now: int) -> None:

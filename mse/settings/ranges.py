@@ -4,15 +4,19 @@
     window: Annotated[int, Range(at_least=2)] = 5
     shares: Mapping[str, NonNegative] | None = None
     ramp: Literal["rate", "catch"] = "rate"
+    fishery: Annotated[bool | str, "True, or a fleet's name"] = False
 
-A number is checked if it has a `Range`. So are `bool`, `str`, a `Literal`, our own classes, and
-lists and dicts of any of these. Other annotations accept anything, as do a user's own fields.
+A number is checked if it has a `Range`. So are `bool`, `str`, a `Literal`, our own classes, any
+dict, and lists and pairs of these. Other annotations accept anything, as do a user's own fields.
+Text in `Annotated` is what the error asks for, in place of the types' names.
 """
 
 import dataclasses
 import functools
 import inspect
+import itertools
 import math
+import re
 import types
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
@@ -41,8 +45,9 @@ Whole = Annotated[int, Range()]
 Count = Annotated[int, Range(at_least=0)]
 PositiveCount = Annotated[int, Range(at_least=1)]
 
-_LISTS = (list, tuple, range)
+_UNIONS = (Union, types.UnionType)
 _WORDS = {bool: "True or False", str: "text", type(None): "None"}
+_WORDS |= {Sequence: "a list", range: "a list", tuple: "a pair"}
 
 
 def check_fields(settings: Any) -> None:
@@ -64,36 +69,33 @@ def declared(kind: type) -> dict[str, Any]:
 
 def check(name: str, value: Any, annotation: Any) -> None:
     """Raise an `InputError` that names the setting, unless the value fits."""
-    options = _options(annotation)
-    if not all(map(_is_checked, options)):
-        return None
-    for option in options:
-        if _is_kind(value, option):
-            return _check_within(name, value, option)
-    if len(wanted := [x for x in options if x is not type(None)]) == 1 and _is_scalar(wanted[0]):
-        return _check_within(name, value, wanted[0])  # it says what the limits or choices are
-    raise InputError(f"{name} must be {' or '.join(map(_in_words, wanted))}, not {value!r:.80}.")
-
-
-def _check_within(name: str, value: Any, option: Any) -> None:
-    origin, inner = get_origin(option), get_args(option)
+    options, words = _read(annotation)
+    fitting = [x for x in options if _is_kind(value, x)]
+    if not (fitting or words):
+        wanted = [x for x in options if x is not type(None)]
+        if len(wanted) == 1 and get_origin(wanted[0]) in (Annotated, Literal):
+            fitting = wanted  # whose own error lists the limits or the choices
+        words = " or ".join(dict.fromkeys(map(_in_words, wanted)))
+    if not fitting:
+        raise InputError(f"{name} must be {words}, not {value!r:.80}.")
+    origin, inner = get_origin(fitting[0]), get_args(fitting[0])
     if origin is Literal:
         checks.one_of(name, value, inner)
     elif origin is Annotated:
         _check_number(name, value, *inner)
     elif origin is Mapping:
         for key, member in value.items():
-            check(f"A key of {name}", key, inner[0])
+            check(f"A {_key(inner[0])} in {name}", key, inner[0])
             check(f"{name}[{key!r}]", member, inner[1])
-    elif origin is Sequence:
-        for member in value:
-            check(f"Each of {name}", member, inner[0])
+    elif origin in (Sequence, tuple):
+        for member, kind in zip(value, itertools.cycle(inner)):
+            check(f"Each of {name}", member, kind)
 
 
 def _check_number(name: str, value: Any, kind: Any, limits: Range) -> None:
     if kind is int:
-        checks.whole(name, value)
-    if isinstance(value, int | float) or not isinstance(value, _options(kind)):
+        checks.whole(name, value, at_least=limits.at_least, at_most=limits.at_most)
+    elif kind is float or checks.is_number(value) or not isinstance(value, kind):
         checks.number(name, value, **limits._asdict())
     else:  # a prior
         low = next((x for x in (limits.above, limits.at_least) if x is not None), -math.inf)
@@ -101,36 +103,36 @@ def _check_number(name: str, value: Any, kind: Any, limits: Range) -> None:
         value.check_within(name, low, high)
 
 
-def _options(annotation: Any) -> tuple[Any, ...]:
-    either = get_origin(annotation) in (Union, types.UnionType)
-    return get_args(annotation) if either else (annotation,)
+@functools.cache
+def _read(annotation: Any) -> tuple[tuple[Any, ...], str]:
+    """The kinds of value that it allows, and any words that it has for them."""
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if origin is Annotated and isinstance(inner[1], str):
+        return _read(inner[0])[0], inner[1]
+    if not _is_checked(annotation):
+        return (object,), ""
+    return inner if origin in _UNIONS else (annotation,), ""
 
 
 def _is_ours(kind: Any) -> bool:
     return isinstance(kind, type) and kind.__module__.partition(".")[0] in OURS
 
 
-def _is_scalar(option: Any) -> bool:
-    return get_origin(option) in (Annotated, Literal)
-
-
 def _is_checked(annotation: Any) -> bool:
-    if len(options := _options(annotation)) > 1:
-        return all(map(_is_checked, options))
-    if get_origin(annotation) in (Mapping, Sequence):
-        return get_origin(annotation) is Mapping or _is_checked(get_args(annotation)[0])
+    origin = get_origin(annotation)
+    if origin in (*_UNIONS, Sequence, tuple):
+        return all(map(_is_checked, get_args(annotation)))
     concrete = _is_ours(annotation) and not getattr(annotation, "_is_protocol", False)
-    return concrete or _is_scalar(annotation) or annotation in _WORDS
+    return concrete or origin in (Annotated, Literal, Mapping) or annotation in _WORDS
 
 
 def _is_kind(value: Any, option: Any) -> bool:
     origin, inner = get_origin(option), get_args(option)
     if origin is Annotated:
-        return checks.is_number(value) or (
-            not isinstance(value, bool) and isinstance(value, _options(inner[0]))
-        )
-    kinds: Any = {Literal: str, Sequence: _LISTS, Mapping: Mapping}.get(origin, option)
-    return isinstance(value, kinds)
+        return checks.is_number(value) or isinstance(value, inner[0])
+    if origin in (Sequence, tuple):
+        return isinstance(value, list | tuple) and (origin is Sequence or len(value) == len(inner))
+    return isinstance(value, str if origin is Literal else origin or option)
 
 
 def _in_words(option: Any) -> str:
@@ -139,9 +141,18 @@ def _in_words(option: Any) -> str:
         return {int: "a whole number", float: "a number"}.get(inner[0], "a number or a prior")
     if origin is Literal:
         return " or ".join(map(repr, inner))
-    if origin in (Sequence, Mapping):
-        return "a list" if origin is Sequence else "a dict"
-    name = option.__name__
+    if origin is Mapping:
+        member = _in_words(inner[1]).removeprefix("a ") if _is_checked(inner[1]) else "value"
+        return f"a dict of {_key(inner[0])}: {member}"
+    if origin in _UNIONS:
+        return " or ".join(map(_in_words, inner))
+    if (origin or option) in _WORDS:
+        return _WORDS[origin or option]
     if inspect.isabstract(option):
-        return f"{'an' if name[0] in 'AEIOU' else 'a'} {name}"
-    return _WORDS.get(option, f"{name}(...)")
+        name = re.sub(r"\B([A-Z])", r" \1", option.__name__).lower()
+        return f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
+    return f"{'mse.' if option.__module__.startswith('mse.') else ''}{option.__name__}(...)"
+
+
+def _key(annotation: Any) -> str:
+    return "name" if annotation is str else "year"
