@@ -80,9 +80,9 @@ class AgeStructured(AgeSettings):
         entries[self.managed_year] = mean(pool)
         return ByYear(entries, pool if chosen.resample else (), present)
 
-    def _curve(self, R0: Floats, p: Values) -> recruitment.StockRecruit:
+    def _curve(self, R0: Floats, p: Values) -> recruitment.RecruitmentCurve:
         shape = [p["recruitment_shape"]] if "recruitment_shape" in p else []
-        curve: recruitment.StockRecruit = recruitment.BY_STEEPNESS[self.recruitment](
+        curve: recruitment.RecruitmentCurve = recruitment.BY_STEEPNESS[self.recruitment](
             R0, p["K"], p["steepness"], *shape
         )
         return curve

@@ -68,7 +68,7 @@ def segmented(S: Floats, R: Floats, counts: Floats, breakpoint: float | None = N
     return best[0], best[1], best[2]
 
 
-CURVES: dict[str, tuple[Callable[..., Fitted], Callable[..., recruitment.StockRecruit]]] = {
+CURVES: dict[str, tuple[Callable[..., Fitted], Callable[..., recruitment.RecruitmentCurve]]] = {
     "segmented": (segmented, recruitment.Segmented),
     "ricker": (ricker, recruitment.FittedRicker),
     "beverton_holt": (beverton_holt, recruitment.FittedBevertonHolt),

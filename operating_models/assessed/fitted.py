@@ -19,7 +19,7 @@ from mse.settings import checks
 from mse.settings.spec import Spec
 from operating_models.assessed.curve_fits import CURVES
 from operating_models.assessed.recruitment import AUTOCORRELATION, SIGMA
-from operating_models.population.recruitment import Bounded, Mixed, Raised, StockRecruit
+from operating_models.population.recruitment import Bounded, Mixed, Raised, RecruitmentCurve
 
 A, B, CURVE = "recruitment.a", "recruitment.b", "recruitment.curve"
 SMALLEST, LARGEST, CEILING = "recruitment.smallest", "recruitment.largest", "recruitment.ceiling"
@@ -231,7 +231,7 @@ class FittedRecruitment(Spec):
         spread = np.sqrt(row_sum(x * x) * row_sum(y * y))
         return np.clip(row_sum(x * y) / np.maximum(spread, 1e-300), -0.99, 0.99)
 
-    def curve(self, p: Values, level: Floats | None = None) -> StockRecruit:
+    def curve(self, p: Values, level: Floats | None = None) -> RecruitmentCurve:
         """`level` multiplies it, under the same ceiling."""
         curve = self._curve(p, level)
         if self.plateau is None:
@@ -239,9 +239,9 @@ class FittedRecruitment(Spec):
         stock = np.full(1, float(self.plateau))
         return Bounded(curve, 1e-9 * stock, stock, np.inf * stock)
 
-    def _curve(self, p: Values, level: Floats | None = None) -> StockRecruit:
+    def _curve(self, p: Values, level: Floats | None = None) -> RecruitmentCurve:
         curves = [CURVES[name][1](p[A], p[B]) for name in self.curves]
-        curve: StockRecruit = Mixed(curves, np.asarray(np.searchsorted(self._codes, p[CURVE])))
+        curve: RecruitmentCurve = Mixed(curves, np.asarray(np.searchsorted(self._codes, p[CURVE])))
         curve = curve if level is None else Raised(curve, level)
         return Bounded(curve, p[SMALLEST], p[LARGEST], p[CEILING]) if CEILING in p else curve
 

@@ -9,7 +9,7 @@ from mse.model.given import TOLERANCE, Check, Proof
 from mse.numerics.arrays import Floats, total
 from mse.numerics.roots import reaching
 from operating_models.assessed.past import Past, index_value, started
-from operating_models.assessed.recruitment import Own, made
+from operating_models.assessed.recruitment import AssessedRecruitment, made
 from operating_models.assessed.sample import by_year
 from operating_models.population import equilibrium
 from operating_models.population.dynamics import Passage
@@ -128,7 +128,7 @@ class _Differences:
         yearly, given = self.yearly, self.assessment.stock_recruit
         if given is None:
             return
-        own = Own(yearly, given)
+        own = AssessedRecruitment(yearly, given)
         virgin = equilibrium.per_recruit(Year(yearly.structure, *own.virgin)).spawning
         self.add("virgin spawning output", virgin * given.R0, given.S0)
         theirs, benchmark = self.assessment.reported.references, self.assessment.benchmark

@@ -1,6 +1,5 @@
 """Where an assessed stock's future recruits come from."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +12,7 @@ from operating_models.assessed.sample import Sample, by_year, most_steepness, wi
 from operating_models.assessed.yearly import Yearly
 from operating_models.population import recruitment as curves
 from operating_models.population.equilibrium import per_recruit
-from operating_models.population.recruitment import Raised, StockRecruit
+from operating_models.population.recruitment import Raised, RecruitmentCurve
 from operating_models.population.year import Year
 
 SIGMA, AUTOCORRELATION = "deviations.sigma", "deviations.autocorrelation"
@@ -22,59 +21,19 @@ STRONGEST = 0.9
 _ALIKE = 0.75
 """A spread within this factor of sigma is what a few decades of deviations could show."""
 _EXACT = 2e-4  # of values that a report prints
+_FORMS = curves.BY_STEEPNESS | {"shepherd": curves.Shepherd, "constant": curves.BevertonHolt}
 
 
-@dataclass(frozen=True, eq=False)
-class _Shepherd(StockRecruit):
-    """R0 x (1 + c) / (1 + c x^power), with c set by the steepness."""
-
-    R0: Floats
-    S0: Floats
-    h: Floats
-    power: Floats
-
-    @property
-    def _c(self) -> Floats:
-        return (5 * self.h - 1) / np.maximum(1 - 5 * self.h * 0.2**self.power, 1e-12)
-
-    def recruits(self, spawners: Floats) -> Floats:
-        x = spawners / self.S0
-        return self.R0 * x * (1 + self._c) / (1 + self._c * x**self.power)
-
-    def steady(self, per_recruit: Floats) -> Floats:
-        spr = per_recruit * self.R0 / self.S0
-        return self.S0 * np.maximum((spr * (1 + self._c) - 1) / self._c, 0) ** (1 / self.power)
-
-
-@dataclass(frozen=True, eq=False)
-class _Stick(StockRecruit):
-    """From `least` times R0 with no spawners, in a line to R0 at a depletion of `bend`."""
-
-    R0: Floats
-    S0: Floats
-    bend: Floats
-    least: Floats
-
-    def recruits(self, spawners: Floats) -> Floats:
-        rise = np.minimum(spawners / self.S0 / self.bend, 1)
-        return self.R0 * (self.least + (1 - self.least) * rise)
-
-    def steady(self, per_recruit: Floats) -> Floats:
-        spr = per_recruit * self.R0 / self.S0
-        under = spr * self.least / np.maximum(1 - spr * (1 - self.least) / self.bend, 1e-300)
-        return self.S0 * np.where(spr >= self.bend, spr, under)
-
-
-_FORMS = curves.BY_STEEPNESS | {"shepherd": _Shepherd, "hockey_stick": _Stick}
-_FORMS |= {"constant": curves.BevertonHolt}
-
-
-def made(given: parts.StockRecruit, R0: Floats, S0: Floats, h: Floats) -> StockRecruit:
+def made(given: parts.StockRecruit, R0: Floats, S0: Floats, h: Floats) -> RecruitmentCurve:
     if given.form not in _FORMS:
         raise InputError(f"The stock-recruit curve {given.form!r} is not one of {list(_FORMS)}.")
-    shaped = given.form in ("ricker_power", "survival", "shepherd", "hockey_stick")
-    h = np.ones_like(h) if given.form == "constant" else h
-    curve: StockRecruit = _FORMS[given.form](R0, S0, h, *[np.full(1, given.shape)] * shaped)
+    shape = np.full(1, given.shape)
+    if given.form == "hockey_stick":  # an assessment gives its break in place of a steepness
+        return curves.HockeyStickCurve(R0, S0, bend=h, least=shape)
+    if given.form == "constant":
+        return curves.BevertonHolt(R0, S0, np.ones_like(h))
+    shaped = given.form in ("ricker_power", "survival", "shepherd")
+    curve: RecruitmentCurve = _FORMS[given.form](R0, S0, h, *[shape] * shaped)
     return curve
 
 
@@ -87,8 +46,8 @@ def lag_one(years: Ints, values: Floats, variance: float) -> float:
     return float(np.clip(shared / variance, -STRONGEST, STRONGEST))
 
 
-class Own:
-    """The assessment's own curve."""
+class AssessedRecruitment:
+    """The assessment's own curve, with its forecast's levels and the spread of its deviations."""
 
     def __init__(self, yearly: Yearly, given: parts.StockRecruit) -> None:
         self._yearly, self.given, assessment = yearly, given, yearly.assessment
@@ -104,7 +63,7 @@ class Own:
         self._size, self._h = self._last_parameters()
         self.best = self.curve(Sample())
 
-    def _made(self, size: Floats | float, h: Floats | float) -> StockRecruit:
+    def _made(self, size: Floats | float, h: Floats | float) -> RecruitmentCurve:
         given, one = self.given, np.ones(1)
         return made(given, given.R0 * size * one, given.S0 * size * one, h * one)
 
@@ -164,14 +123,14 @@ class Own:
             return drawn
         return within_limits(self.given, drawn * self._h / self.given.steepness, self._h)
 
-    def curve(self, sample: Sample) -> StockRecruit:
+    def curve(self, sample: Sample) -> RecruitmentCurve:
         """The one that lasts: with the last years' parameters, and any regime."""
         given, size = self.given, self._size
         S0 = sample.values.get("K", given.S0 * np.ones(1))
         found = made(given, given.R0 * size * self.R0(sample), S0 * size, self.steepness(sample))
         return found if given.regime == 1 else Raised(found, given.regime)
 
-    def forecast_curves(self, sample: Sample, noisy: bool) -> dict[int, StockRecruit]:
+    def forecast_curves(self, sample: Sample, noisy: bool) -> dict[int, RecruitmentCurve]:
         """For the forecast's own years, by the year of entry. Without noise they give its recruits.
 
         With noise, only a level of its own is kept, as fresh deviations bring their own bias
@@ -180,7 +139,7 @@ class Own:
         curve, years = self.curve(sample), list(self.levels)[:-1]
         means = [float(self._expected[x][0]) for x in years if x in self._expected]
         constant = len(means) > 1 and np.ptp(means[-2:]) == 0
-        found: dict[int, StockRecruit] = {}
+        found: dict[int, RecruitmentCurve] = {}
         for year in years:
             level, recruits = self.levels[year], self._forecast[year]
             if noisy and year in self._expected:

@@ -27,7 +27,7 @@ from operating_models.assessed.fitted import FittedRecruitment
 from operating_models.assessed.future import Future
 from operating_models.assessed.indices import Continued, best_fit, mixing
 from operating_models.assessed.past import Past, index_value
-from operating_models.assessed.recruitment import Own
+from operating_models.assessed.recruitment import AssessedRecruitment
 from operating_models.assessed.sample import USUAL_ERROR, Sample, sampled
 from operating_models.assessed.yearly import Yearly
 from operating_models.biology import FromYears
@@ -177,9 +177,11 @@ class AssessedSettings(Population):
         return self.recruitment
 
     @cached_property
-    def own_curve(self) -> Own | None:
+    def own_curve(self) -> AssessedRecruitment | None:
         given = self.assessment.stock_recruit
-        return Own(self.yearly, given) if given and self.recruitment is None else None
+        return (
+            AssessedRecruitment(self.yearly, given) if given and self.recruitment is None else None
+        )
 
     @property
     def structure(self) -> Structure:

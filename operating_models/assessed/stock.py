@@ -16,7 +16,7 @@ from operating_models.assessed.sample import Sample
 from operating_models.assessed.settings import AssessedSettings, Usual
 from operating_models.assessed.yearly import Lazy
 from operating_models.population import equilibrium
-from operating_models.population.recruitment import Raised, StockRecruit
+from operating_models.population.recruitment import Raised, RecruitmentCurve
 from operating_models.population.tables import ByYear, Life, Numbers, Tables
 from operating_models.population.year import Year
 
@@ -58,7 +58,7 @@ class AssessedStock(AssessedSettings):
     def prepare(self, p: Values) -> Values:
         return super().prepare({**p, "past": self._past(p)})
 
-    def _curve(self, p: Values, past: Past) -> StockRecruit:
+    def _curve(self, p: Values, past: Past) -> RecruitmentCurve:
         if self.own_curve:
             curve = self.own_curve.curve(past.sample)
             return Raised(curve, p[LEVEL]) if LEVEL in p else curve

@@ -23,7 +23,7 @@ from operating_models.population.calendar import Calendar
 from operating_models.population.dynamics import Passage, settled
 from operating_models.population.equilibrium import Balance
 from operating_models.population.orders import Ordered, pooled
-from operating_models.population.recruitment import Raised, StockRecruit
+from operating_models.population.recruitment import Raised, RecruitmentCurve
 from operating_models.population.tables import Numbers, Structure, Tables
 from operating_models.population.year import Year, dense
 
@@ -375,8 +375,8 @@ class Population(OperatingModel):
 
     # Equilibria, under the benchmark's tables.
 
-    def _lasting_curve(self, p: Values) -> StockRecruit:
-        curve: StockRecruit = p["calendar"].tables.recruitment
+    def _lasting_curve(self, p: Values) -> RecruitmentCurve:
+        curve: RecruitmentCurve = p["calendar"].tables.recruitment
         return Raised(curve, lasting(p).productivity) if "lasting" in p else curve
 
     def unfished(self, p: Values) -> Floats | None:

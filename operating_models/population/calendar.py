@@ -9,7 +9,7 @@ import numpy as np
 from mse.model.forcing import Timeline
 from mse.numerics.arrays import Floats
 from operating_models.population.equilibrium import per_recruit
-from operating_models.population.recruitment import StockRecruit
+from operating_models.population.recruitment import RecruitmentCurve
 from operating_models.population.tables import (
     EASING,
     ByYear,
@@ -103,7 +103,7 @@ class Calendar:
         events = self.timeline.shares if self.timeline else {}
         return events.get(max((x for x in events if x <= number), default=number))
 
-    def curve(self, number: int) -> StockRecruit:
+    def curve(self, number: int) -> RecruitmentCurve:
         """For the recruits that enter in a year."""
         return self.tables.first_recruitment.get(number, self.tables.recruitment)
 

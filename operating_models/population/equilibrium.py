@@ -10,7 +10,7 @@ from mse.numerics.derivatives import eliminated, implied, repeated
 from mse.numerics.roots import reaching
 from operating_models.population import kernels
 from operating_models.population.dynamics import Passage
-from operating_models.population.recruitment import StockRecruit
+from operating_models.population.recruitment import RecruitmentCurve
 from operating_models.population.year import Year, dense
 
 
@@ -147,7 +147,7 @@ class Balance(NamedTuple):
     recruits: Floats
 
     @classmethod
-    def at(cls, year: Year, curve: StockRecruit, rates: Floats) -> "Balance":
+    def at(cls, year: Year, curve: RecruitmentCurve, rates: Floats) -> "Balance":
         passage = per_recruit(year, rates)
         return cls(passage, curve.steady(passage.spawning) / np.maximum(passage.spawning, 1e-300))
 
@@ -160,7 +160,7 @@ class Balance(NamedTuple):
 
 
 def shared(
-    year: Year, curve: StockRecruit, level: Floats, shares: Floats, bycatch: Floats
+    year: Year, curve: RecruitmentCurve, level: Floats, shares: Floats, bycatch: Floats
 ) -> Balance:
     """As in the closed loop: the fleets keep their shares, and bycatch is a fixed weight.
 

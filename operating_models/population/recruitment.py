@@ -1,4 +1,4 @@
-"""Stock-recruit curves. Every parameter is an array over replicates, or has a length of one."""
+"""All stock-recruit curves. Every parameter is an array over replicates, or has a length of one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from mse.numerics.arrays import Floats, Ints
 
 
-class StockRecruit(ABC):
+class RecruitmentCurve(ABC):
     @abstractmethod
     def recruits(self, spawners: Floats) -> Floats:
         """Before any deviation."""
@@ -22,7 +22,7 @@ class StockRecruit(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class _Scaled(StockRecruit):
+class _Scaled(RecruitmentCurve):
     """A curve through (S0, R0), in terms of x = S / S0."""
 
     R0: Floats
@@ -113,28 +113,59 @@ class Survival(_Scaled):
 
 
 @dataclass(frozen=True, eq=False)
-class HockeyStick(_Scaled):
-    """R0 min(5hx, 1)."""
+class Shepherd(RecruitmentCurve):
+    """R0 x (1 + c) / (1 + c x^power), with c set by the steepness."""
 
-    def _relative(self, x: Floats) -> Floats:
-        return np.minimum(5 * self.h * x, 1)
+    R0: Floats
+    S0: Floats
+    h: Floats
+    power: Floats
 
-    def _depletion(self, spr: Floats) -> Floats:
-        return np.where(5 * self.h * spr >= 1, spr, 0)
+    @property
+    def _c(self) -> Floats:
+        return (5 * self.h - 1) / np.maximum(1 - 5 * self.h * 0.2**self.power, 1e-12)
+
+    def recruits(self, spawners: Floats) -> Floats:
+        x = spawners / self.S0
+        return self.R0 * x * (1 + self._c) / (1 + self._c * x**self.power)
+
+    def steady(self, per_recruit: Floats) -> Floats:
+        spr = per_recruit * self.R0 / self.S0
+        return self.S0 * np.maximum((spr * (1 + self._c) - 1) / self._c, 0) ** (1 / self.power)
+
+
+@dataclass(frozen=True, eq=False)
+class HockeyStickCurve(RecruitmentCurve):
+    """From `least` times R0 with no spawners, in a line to R0 at a depletion of bend / slope."""
+
+    R0: Floats
+    S0: Floats
+    slope: Floats | float = 1.0
+    bend: Floats | float = 1.0
+    least: Floats | float = 0.0
+
+    def recruits(self, spawners: Floats) -> Floats:
+        rise = np.minimum(self.slope * (spawners / self.S0) / self.bend, 1)
+        return self.R0 * (self.least + (1 - self.least) * rise)
+
+    def steady(self, per_recruit: Floats) -> Floats:
+        spr = per_recruit * self.R0 / self.S0
+        short = np.maximum(1 - self.slope * spr * (1 - self.least) / self.bend, 1e-300)
+        return self.S0 * np.where(self.slope * spr >= self.bend, spr, spr * self.least / short)
 
 
 BY_STEEPNESS: dict[str, Any] = {
     "beverton_holt": BevertonHolt,
     "ricker": Ricker,
     "flat_top": FlatTop,
-    "hockey_stick": HockeyStick,
+    "hockey_stick": lambda R0, S0, h: HockeyStickCurve(R0, S0, slope=5 * h),
     "ricker_power": RickerPower,
     "survival": Survival,
 }
 
 
 @dataclass(frozen=True, eq=False)
-class _Fitted(StockRecruit):
+class _Fitted(RecruitmentCurve):
     """In terms of a and b, which hold even where no unfished state makes sense."""
 
     a: Floats
@@ -172,13 +203,13 @@ class Segmented(_Fitted):
 
 
 @dataclass(frozen=True, eq=False)
-class Bounded(StockRecruit):
+class Bounded(RecruitmentCurve):
     """A curve between two stocks, and no higher than `ceiling`.
 
     Above them it is level, and below them it falls in a straight line to the origin.
     """
 
-    curve: StockRecruit
+    curve: RecruitmentCurve
     smallest: Floats
     largest: Floats
     ceiling: Floats
@@ -195,10 +226,10 @@ class Bounded(StockRecruit):
 
 
 @dataclass(frozen=True, eq=False)
-class Raised(StockRecruit):
+class Raised(RecruitmentCurve):
     """A curve times a factor, and no higher than `most`, which equilibria leave out of account."""
 
-    curve: StockRecruit
+    curve: RecruitmentCurve
     factor: Floats | float
     most: Floats | float = np.inf
 
@@ -210,10 +241,10 @@ class Raised(StockRecruit):
 
 
 @dataclass(frozen=True, eq=False)
-class Mixed(StockRecruit):
+class Mixed(RecruitmentCurve):
     """Each replicate has the one of `curves` that `which` names."""
 
-    curves: Sequence[StockRecruit]
+    curves: Sequence[RecruitmentCurve]
     which: Ints
 
     def recruits(self, spawners: Floats) -> Floats:

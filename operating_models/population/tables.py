@@ -16,7 +16,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mse.assessment.parts import FBasis
 from mse.numerics.arrays import Floats, Ints, total
-from operating_models.population.recruitment import StockRecruit
+from operating_models.population.recruitment import RecruitmentCurve
 
 CatchEquation = Literal["pope", "pulse", "baranov"]
 Covers = Literal["landings", "removals"]
@@ -173,10 +173,10 @@ class Tables:
 
     life: ByYear[Life]
     gear: ByYear[Gear]
-    recruitment: StockRecruit
+    recruitment: RecruitmentCurve
     benchmark: tuple[Life, Gear]
     """The year that the future comes to, and so that reference points are for."""
-    first_recruitment: Mapping[int, StockRecruit] = field(default_factory=dict)
+    first_recruitment: Mapping[int, RecruitmentCurve] = field(default_factory=dict)
     """Other curves for a few years, by the year in which their recruits enter."""
     piece_weight: Floats | None = None
     """Fleets, with no axis for replicates: where above zero, the fleet's past catches are counted

@@ -9,7 +9,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap_files, errors
 from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
 from mse.assessment.noaa.errors import Estimates
-from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, IS_FLAT, Curve, mean_recruitment
+from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, IS_FLAT, RunCurve, mean_recruitment
 from mse.assessment.parts import Covariance
 from mse.io.r_files.objects import RObject
 from mse.numerics.arrays import Bools, Floats
@@ -153,7 +153,7 @@ class _Reader:
         R0, steepness, per_recruit = (
             float(parameters[f"SR.{x}"].numbers(1)[0]) for x in ("R0", "steepness", "SPR0")
         )
-        curve = Curve.beverton_holt(R0, steepness, per_recruit)
+        curve = RunCurve.beverton_holt(R0, steepness, per_recruit)
         cv = self.controls["recruit.cv"].numbers(self.shape[0])
         recruitment = mean_recruitment(run, curve, cv >= min(_PINNED, cv.max()), is_mean=False)
         estimates = asap_files.estimates(file, run, encoding) if file else None
@@ -194,7 +194,7 @@ class _Reader:
             draws=draws,
         )
 
-    def at_msy(self, estimates: Estimates, curve: Curve, per_recruit: float) -> dict[str, float]:
+    def at_msy(self, estimates: Estimates, curve: RunCurve, per_recruit: float) -> dict[str, float]:
         """Only the standard errors' files give these."""
         spawning, F = (
             estimates.values[estimates.rows(x)] for x in ("SSBmsy_report", "Fmsy_report")
@@ -205,7 +205,7 @@ class _Reader:
         return {"spr_msy": spr, "b_msy": float(spawning[0]), "f_msy": float(F[0])}
 
     def references(
-        self, estimates: Estimates | None, curve: Curve, per_recruit: float
+        self, estimates: Estimates | None, curve: RunCurve, per_recruit: float
     ) -> tuple[str | None, dict[str, float]]:
         """What stands for MSY, and the run's own points there."""
         future, proxy = self.run.future, None

@@ -13,7 +13,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.noaa import bam_fleets, bam_indices
 from mse.assessment.noaa.assemble import TOLERANCE, Deaths, Era, Fleet, Run, ratio, spr_proxy
 from mse.assessment.noaa.bam_tables import Tables
-from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, Curve, mean_recruitment, parents
+from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, RunCurve, mean_recruitment, parents
 from mse.assessment.parts import StockRecruit
 from mse.io.r_files.objects import RObject
 from mse.numerics.arrays import Bools, Floats
@@ -87,15 +87,15 @@ class _Reader:
             found[0] *= factors[0]
         return found
 
-    def curves(self) -> list[Curve]:
+    def curves(self) -> list[RunCurve]:
         """Those that the run may have, as medians."""
         tables, model = self.tables, self.tables.text("rec.model").lower()
         R0, steepness = tables.value(r"((BH|Ricker|Mean)\.)?R0"), tables.value(r"(\w+\.)?steep")
         if R0 is None or "mean" in model or "null" in model or steepness is None:
-            return [] if R0 is None else [Curve("constant", R0)]
+            return [] if R0 is None else [RunCurve("constant", R0)]
         each = tables.value(r"(\w+\.)?Phi0") or self.run.future.unfished_per_recruit
-        ricker = Curve("ricker", float(np.exp(steepness)) / each, steepness / (R0 * each))
-        return [Curve.beverton_holt(R0, steepness, each), ricker]
+        ricker = RunCurve("ricker", float(np.exp(steepness)) / each, steepness / (R0 * each))
+        return [RunCurve.beverton_holt(R0, steepness, each), ricker]
 
     def recruitment(self) -> tuple[StockRecruit | None, int]:
         """The curve that gives the run's deviations, and its lag, which `rec.lag` can misstate."""
@@ -117,7 +117,7 @@ class _Reader:
         return None, first
 
     def around(
-        self, median: Curve, correction: float, estimated: Bools, lag: int
+        self, median: RunCurve, correction: float, estimated: Bools, lag: int
     ) -> StockRecruit | None:
         found = mean_recruitment(
             self.run,
@@ -215,7 +215,7 @@ class _Reader:
             F=tables.series("F.full") if tables.has("F.full") else None,
             stock_recruit=curve,
             benchmark=benchmark,
-            benchmark_recruitment=Curve("constant", recruits).standard(
+            benchmark_recruitment=RunCurve("constant", recruits).standard(
                 benchmark.unfished_per_recruit
             ),
             proxy=proxy,

@@ -20,7 +20,7 @@ _FEW = 5
 
 
 @dataclass(frozen=True)
-class Curve:
+class RunCurve:
     """a S / (1 + b S) for "beverton_holt", a S exp(-b S) for "ricker", and a for "constant"."""
 
     form: str
@@ -28,7 +28,7 @@ class Curve:
     b: float = 0.0
 
     @classmethod
-    def beverton_holt(cls, R0: float, steepness: float, per_recruit: float) -> "Curve":
+    def beverton_holt(cls, R0: float, steepness: float, per_recruit: float) -> "RunCurve":
         if steepness > 1 - 1e-6:
             return cls("constant", R0)
         a = 4 * steepness / (per_recruit * (1 - steepness))
@@ -42,7 +42,7 @@ class Curve:
             self.a * spawners * (np.exp(-crowding) if self.form == "ricker" else 1 / (1 + crowding))
         )
 
-    def times(self, factor: float) -> "Curve":
+    def times(self, factor: float) -> "RunCurve":
         return dataclasses.replace(self, a=self.a * factor)
 
     def standard(self, per_recruit: float) -> StockRecruit | None:
@@ -67,7 +67,7 @@ def parents(run: Run, lag: int) -> Floats:
 
 def mean_recruitment(
     run: Run,
-    curve: Curve,
+    curve: RunCurve,
     estimated: Bools,
     *,
     lag: int = 1,

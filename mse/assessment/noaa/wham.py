@@ -8,7 +8,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.noaa import errors
 from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
 from mse.assessment.noaa.errors import Estimates
-from mse.assessment.noaa.recruitment import Curve, mean_recruitment
+from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment
 from mse.assessment.parts import Covariance
 from mse.errors import InputError
 from mse.io.r_files.objects import RObject
@@ -183,13 +183,13 @@ class _Reader:
         if form == "constant" or not random:  # WHAM then fits no curve
             if (rows := self.averaged("XSPR_R_avg_yrs")) is not None:
                 counted = np.isin(np.arange(self.count), rows)
-            curve, is_mean = Curve("constant", float(run.numbers[counted, 0].mean())), True
+            curve, is_mean = RunCurve("constant", float(run.numbers[counted, 0].mean())), True
         else:
             a, b = (self.yearly(report[f"log_SR_{x}"])[:, 0] for x in "ab")
-            expected = Curve(form, 1.0, 1.0).recruits(np.exp(b[1:]) * run.spawning[:-1])
+            expected = RunCurve(form, 1.0, 1.0).recruits(np.exp(b[1:]) * run.spawning[:-1])
             theirs = self.table(report["pred_NAA"])[1:, 0]
             run.agree("expected recruits", np.exp(a - b)[1:] * expected, theirs, first=1)
-            curve = Curve(form, float(np.exp(a.mean())), float(np.exp(b.mean())))
+            curve = RunCurve(form, float(np.exp(a.mean())), float(np.exp(b.mean())))
             is_mean = _first(data["bias_correct_pe"]) == 1 and np.allclose([a, b], [a[:1], b[:1]])
         recruitment = mean_recruitment(run, curve, counted, is_mean=is_mean)
         estimates = self.estimates()
@@ -217,7 +217,7 @@ class _Reader:
             covariance=covariance,
         )
 
-    def references(self, curve: Curve) -> tuple[dict[str, float], Curve, Era]:
+    def references(self, curve: RunCurve) -> tuple[dict[str, float], RunCurve, Era]:
         """Its static ones or else its last year's, with the recruits and year that they assume."""
         report, data, era = self.report, self.data, self.run.future
         names = ["log_FXSPR", "log_SSB_FXSPR", "log_Y_FXSPR", "log_SPR_FXSPR"]
@@ -243,7 +243,7 @@ class _Reader:
         # Its search can fail, and end at no fishing.
         if not (np.isfinite(list(found.values())).all() and age and 0.01 < found["spr_msy"] < 0.95):
             return {}, curve, era
-        return found, Curve("constant", spawning / per_recruit), era
+        return found, RunCurve("constant", spawning / per_recruit), era
 
     def estimates(self) -> Estimates | None:
         """`sdrep` is TMB's report, or its summary, or an error's text."""
@@ -261,7 +261,9 @@ class _Reader:
             return Estimates("standard errors", labels[0], table[:, 0], table[:, 1])
         return None
 
-    def covariance(self, estimates: Estimates, curve: Curve, counted: Bools) -> Covariance | None:
+    def covariance(
+        self, estimates: Estimates, curve: RunCurve, counted: Bools
+    ) -> Covariance | None:
         run, rows = self.run, estimates.rows("log_SSB")[: self.count]
         if len(rows) < self.count or not np.isfinite(estimates.errors[rows]).all():
             return None
@@ -283,7 +285,7 @@ class _Reader:
             loadings |= self.curve_loadings(estimates, curve)
         return estimates.covariance(loadings, year)
 
-    def curve_loadings(self, estimates: Estimates, curve: Curve) -> errors.Loadings:
+    def curve_loadings(self, estimates: Estimates, curve: RunCurve) -> errors.Loadings:
         """How the logs of K and steepness go with those of a and b."""
         a, b = (estimates.rows(f"log_SR_{x}")[: self.count].tolist() for x in "ab")
         step, per_recruit = 1e-6, self.run.future.unfished_per_recruit
