@@ -1,6 +1,6 @@
 """Lists what users can rely on.
 
-Run it on each release, and keep its output as tests/fixtures/release-VERSION.txt.
+Run it on each release, and keep its output as tests/fixtures/release-COMMIT.txt.
 """
 
 import dataclasses
@@ -23,7 +23,7 @@ from procedures import ConstantCatch, Empirical, IndexSlope, SlopeRule
 MODULES = ("mse", "mse.priors", "mse.statistics", "operating_models", "procedures")
 MODEL_METHODS = (
     *("start", "step", "biomass", "observe", "prepare", "equilibrium", "harvest_rate_msy"),
-    "replace",
+    *("replace", "grid"),
 )
 TABLES = ("assessment", "profiles", "weights", "performance", "pooled", "flags", "screen", "tuning")
 
