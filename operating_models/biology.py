@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
-
-import numpy as np
+from typing import Annotated, Any, Literal
 
 from mse.errors import InputError
+from mse.observation.lengths import checked_edges
 from mse.priors import Parameter
 from mse.settings import checks
+from mse.settings.ranges import Count, Fraction, NonNegative, Positive, Range, Whole
 from mse.settings.spec import Spec
 from operating_models.curves import ByAge, as_curve
 
@@ -27,10 +27,10 @@ class Biology(Spec):
     from a `VonBertalanffy` weight. `length_classes` are the edges on which they are worked out.
     """
 
-    plus_group: int
+    plus_group: Annotated[int, Range(at_most=300)]
     weight: Varied
     maturity: Varied
-    first_age: int = 0
+    first_age: Count = 0
     fecundity: Varied | None = None
     unit: str | None = None
     length: Varied | None = None
@@ -38,23 +38,18 @@ class Biology(Spec):
     length_classes: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        checks.whole("Biology first_age", self.first_age, at_least=0)
+        super().__post_init__()
         checks.whole("Biology plus_group", self.plus_group, at_least=self.first_age + 1)
-        checks.number("Biology plus_group", self.plus_group, at_most=300)
         for name, most in (("weight", {}), ("maturity", dict[str, Any](at_most=1))):
             if not isinstance(value := getattr(self, name), Mapping):
                 object.__setattr__(self, name, as_curve(name, value, self.ages, at_least=0, **most))
-        checks.instance("Biology unit", self.unit, (str, type(None)), 'text, such as "eggs"')
         if self.unit is not None and self.fecundity is None:
             raise InputError("Biology unit is that of its fecundity, which is not given.")
         if self.length_cv is None and not (self.length is None is self.length_classes):
             raise InputError("Lengths need a spread: give Biology a length_cv, such as 0.1.")
         if self.length_classes is not None:
-            for edge in (edges := tuple(self.length_classes)):
-                checks.number("An edge of length_classes", edge, at_least=0)
-            if len(edges) < 3 or (np.diff(edges) <= 0).any():
-                raise InputError("length_classes must be three or more edges, in rising order.")
-            object.__setattr__(self, "length_classes", tuple(map(float, edges)))
+            edges = checked_edges("Biology length_classes", tuple(self.length_classes))
+            object.__setattr__(self, "length_classes", edges)
 
     @property
     def ages(self) -> range:
@@ -73,50 +68,41 @@ class Fleet(Spec):
 
     selectivity: Varied
     _: KW_ONLY
-    share: float | None = None
-    bycatch: float | None = None
+    share: Fraction | None = None
+    bycatch: NonNegative | None = None
     weight: Varied | None = None
     retention: Parameter | Varied | None = None
-    discard_survival: float | None = None
+    discard_survival: Fraction | None = None
     discard_weight: Varied | None = None
-    seasons: Sequence[float] | Mapping[int, Sequence[float]] | None = None
+    seasons: Sequence[NonNegative] | Mapping[Whole, Sequence[NonNegative]] | None = None
     catch_in: Literal["weight", "numbers"] = "weight"
-    mean_weight: float | None = None
+    mean_weight: Positive | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if (self.share is None) == (self.bycatch is None):
             raise InputError("Give a Fleet either a share of the TAC or a bycatch, and not both.")
-        if self.share is None:
-            checks.number("Fleet bycatch", self.bycatch, at_least=0)
-        else:
-            checks.number("Fleet share", self.share, at_least=0, at_most=1)
-        if self.discard_survival is not None:
-            checks.number("discard_survival", self.discard_survival, at_least=0, at_most=1)
         if self.discard_weight is not None and self.retention is None:
             raise InputError("A fleet without a retention discards nothing to have a weight.")
-        checks.one_of("Fleet catch_in", self.catch_in, ("weight", "numbers"))
         if (self.catch_in == "numbers") != (self.mean_weight is not None):
             raise InputError(
                 'catch_in="numbers" and mean_weight go together. The weight turns the recorded '
                 "numbers into the past catches that procedures see."
             )
-        if self.mean_weight is not None:
-            checks.number("Fleet mean_weight", self.mean_weight, above=0)
 
 
 @dataclass(frozen=True)
 class FromYears(Spec):
     """The future is the mean of the years `first` to `last`, or each year one of them at random."""
 
-    first: int
-    last: int
+    first: Whole
+    last: Whole
     _: KW_ONLY
     resample: bool = False
 
     def __post_init__(self) -> None:
-        checks.whole("FromYears first", self.first)
+        super().__post_init__()
         checks.whole("FromYears last", self.last, at_least=self.first)
-        checks.instance("FromYears resample", self.resample, bool, "True or False")
 
     def within(self, name: str, first: int, last: int) -> range:
         if self.first < first or self.last > last:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import cast
+from typing import Annotated, cast
 
 import numpy as np
 from scipy import special
@@ -12,9 +12,10 @@ from mse.model.contract import OperatingModel, Step, lasting
 from mse.model.forcing import Forcing
 from mse.numerics.arrays import Floats
 from mse.priors import Drawn, LogitNormal, Parameter, Prior, Shared
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import PositiveParameter, check_parameter
 from mse.priors.values import Values
 from mse.settings import checks
+from mse.settings.ranges import PositiveCount, Range
 from operating_models.biology import Biology
 from operating_models.curves import Curve
 from operating_models.population.recruitment import BevertonHolt
@@ -26,14 +27,12 @@ _REMNANT = 1e-9
 @dataclass(frozen=True)
 class _BiomassModel(OperatingModel):
     _: KW_ONLY
-    initial_depletion: Parameter = 1.0
+    initial_depletion: PositiveParameter = 1.0
     random_start: bool = False
     noise_multiplies_biomass = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_parameter("initial_depletion", self.initial_depletion, above=0)
-        checks.instance("random_start", self.random_start, bool, "True or False")
         if self.random_start and not self.deviations:
             raise InputError("random_start needs deviations=mse.Deviations(sigma).")
 
@@ -66,13 +65,8 @@ class Production(_BiomassModel):
     """
 
     _: KW_ONLY
-    r: Parameter
-    shape: Parameter = 2.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_parameter("r", self.r, above=0)
-        check_parameter("shape", self.shape, above=0)
+    r: PositiveParameter
+    shape: PositiveParameter = 2.0
 
     def start(self, p: Values) -> Floats:
         return self._first_biomass(p)
@@ -148,15 +142,9 @@ class DelayDifference(_BiomassModel):
     """
 
     _: KW_ONLY
-    psi: Parameter
-    steepness: Parameter
-    lag: int = 1
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_parameter("psi", self.psi, above=0, below=1)
-        check_parameter("steepness", self.steepness, above=0.2, at_most=1)
-        checks.whole("lag", self.lag, at_least=1)
+    psi: Annotated[Parameter, Range(above=0, below=1)]
+    steepness: Annotated[Parameter, Range(above=0.2, at_most=1)]
+    lag: PositiveCount = 1
 
     def start(self, p: Values) -> tuple[Floats, ...]:
         return (self._first_biomass(p),) * self.lag

@@ -11,10 +11,10 @@ import numpy as np
 from mse.errors import InputError
 from mse.model.forcing import Timeline
 from mse.numerics.arrays import Floats, total
-from mse.priors import Parameter
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import FiniteParameter, NonNegativeParameter
 from mse.priors.values import Values
 from mse.settings import checks
+from mse.settings.ranges import Fraction
 from operating_models.effects import Dated, RegimeShift
 from operating_models.population.tables import Gear, Life, Structure
 
@@ -60,11 +60,8 @@ class MovementChange(_Scaling):
     If more than all the fish would then leave an area, all do.
     """
 
+    factor: NonNegativeParameter
     to: str | None = None
-
-    def __post_init__(self) -> None:
-        Dated.__post_init__(self)
-        check_parameter("MovementChange factor", self.factor, at_least=0)
 
     def _apply(
         self, factor: Floats, structure: Structure, life: Life, gear: Gear
@@ -90,12 +87,8 @@ class SelectivityChange(Dated):
 
     lasts = True
 
-    shift: Parameter
+    shift: FiniteParameter
     fleet: str | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_parameter("SelectivityChange shift", self.shift)
 
     def force(self, timeline: Timeline, p: Values, label: str) -> None:
         timeline.changes.append((self.year, functools.partial(self._apply, p["shift"])))
@@ -133,13 +126,10 @@ class SelectivityChange(Dated):
 class ShareChange(Dated):
     """From a year on, the TAC is split by these `shares`. A fleet that is left out gets none."""
 
-    shares: Mapping[str, float]
+    shares: Mapping[str, Fraction]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.instance("ShareChange shares", self.shares, Mapping, "a dict of fleet: share")
-        for name, share in self.shares.items():
-            checks.number(f"The share of {name}", share, at_least=0, at_most=1)
         if not math.isclose(whole := sum(self.shares.values()), 1):
             raise InputError(f"The shares of a ShareChange sum to {whole:g}, and not to 1.")
 

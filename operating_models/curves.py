@@ -12,9 +12,9 @@ from scipy import special
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
 from mse.priors import Parameter, Prior
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import FiniteParameter, PositiveParameter, check_parameter
 from mse.priors.values import Parameterised, Values
-from mse.settings import checks
+from mse.settings.ranges import Count, Finite
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,7 @@ class Tabulated(Curve):
 class KnifeEdge(Curve):
     """0 under `age`, and 1 from then on."""
 
-    age: int
-
-    def __post_init__(self) -> None:
-        checks.whole("KnifeEdge age", self.age, at_least=0)
+    age: Count
 
     def at(self, ages: Floats, p: Values) -> Floats:
         return (ages >= self.age).astype(np.float64)
@@ -94,12 +91,8 @@ class KnifeEdge(Curve):
 class Logistic(Curve):
     """One half at `age50`, and 95% `width` years later."""
 
-    age50: Parameter
-    width: Parameter
-
-    def __post_init__(self) -> None:
-        check_parameter("Logistic age50", self.age50)
-        check_parameter("Logistic width", self.width, above=0)
+    age50: FiniteParameter
+    width: PositiveParameter
 
     def at(self, ages: Floats, p: Values) -> Floats:
         return _logistic(ages, p["age50"], p["width"])
@@ -111,12 +104,8 @@ class LengthLogistic(Curve):
 
     by_length = True
 
-    length50: Parameter
-    width: Parameter
-
-    def __post_init__(self) -> None:
-        check_parameter("LengthLogistic length50", self.length50)
-        check_parameter("LengthLogistic width", self.width, above=0)
+    length50: FiniteParameter
+    width: PositiveParameter
 
     def at(self, ages: Floats, p: Values) -> Floats:
         return _logistic(ages, p["length50"], p["width"])
@@ -131,14 +120,9 @@ def _logistic(x: Floats, half: Floats, width: Floats) -> Floats:
 class Dome(Curve):
     """Two half-normal limbs that meet at 1 at age `peak`, with these standard deviations."""
 
-    peak: Parameter
-    left: Parameter
-    right: Parameter
-
-    def __post_init__(self) -> None:
-        check_parameter("Dome peak", self.peak)
-        check_parameter("Dome left", self.left, above=0)
-        check_parameter("Dome right", self.right, above=0)
+    peak: FiniteParameter
+    left: PositiveParameter
+    right: PositiveParameter
 
     def at(self, ages: Floats, p: Values) -> Floats:
         width = np.where(ages < p["peak"], p["left"], p["right"])
@@ -157,16 +141,11 @@ class LengthDome(Dome):
 class VonBertalanffy(Curve):
     """Weight a L^b at length L = l_inf (1 - exp(-k (age - t0)))."""
 
-    l_inf: Parameter
-    k: Parameter
-    t0: Parameter
-    a: Parameter
-    b: Parameter
-
-    def __post_init__(self) -> None:
-        for name in ("l_inf", "k", "a", "b"):
-            check_parameter(f"VonBertalanffy {name}", getattr(self, name), above=0)
-        check_parameter("VonBertalanffy t0", self.t0)
+    l_inf: PositiveParameter
+    k: PositiveParameter
+    t0: FiniteParameter
+    a: PositiveParameter
+    b: PositiveParameter
 
     def length_at(self, ages: Floats, p: Values) -> Floats:
         length: Floats = p["l_inf"] * np.maximum(-np.expm1(-p["k"] * (ages - p["t0"])), 0)
@@ -185,12 +164,8 @@ class Lorenzen(Parameterised):
     (1996) for natural ecosystems.
     """
 
-    M: Parameter
-    exponent: float = -0.288
-
-    def __post_init__(self) -> None:
-        check_parameter("Lorenzen M", self.M, above=0)
-        checks.number("Lorenzen exponent", self.exponent)
+    M: PositiveParameter
+    exponent: Finite = -0.288
 
 
 def as_curve(

@@ -7,7 +7,7 @@ scenario's `future`, each replicate draws from their priors.
 import functools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from mse.errors import InputError
 from mse.model.forcing import Effect, Timeline
 from mse.numerics.arrays import Floats
 from mse.priors import Parameter
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import FractionParameter, NonNegativeParameter, PositiveParameter
 from mse.priors.values import Values
 from mse.settings import checks
+from mse.settings.ranges import PositiveCount, Range, Whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,18 +27,14 @@ class DieOff(Effect):
 
     on_arrival = True
 
-    fraction: Parameter
-    year: int | None = None
-    probability: float | None = None
+    fraction: Annotated[Parameter, Range(at_least=0, below=1)]
+    year: Whole | None = None
+    probability: Annotated[float, Range(above=0, at_most=1)] | None = None
 
     def __post_init__(self) -> None:
-        check_parameter("DieOff fraction", self.fraction, at_least=0, below=1)
+        super().__post_init__()
         if (self.year is None) == (self.probability is None):
             raise InputError("Give a DieOff either a year or a yearly probability, and not both.")
-        if self.year is None:
-            checks.number("DieOff probability", self.probability, above=0, at_most=1)
-        else:
-            checks.whole("DieOff year", self.year)
 
     def span(self) -> tuple[int, int] | None:
         return None if self.year is None else (self.year, self.year)
@@ -56,10 +53,7 @@ class DieOff(Effect):
 
 @dataclass(frozen=True, kw_only=True)
 class Dated(Effect):
-    year: int
-
-    def __post_init__(self) -> None:
-        checks.whole(f"{type(self).__name__} year", self.year)
+    year: Whole
 
     def span(self) -> tuple[int, int]:
         return self.year, self.year
@@ -71,13 +65,8 @@ class RecruitmentFailure(Dated):
 
     on_arrival = True
 
-    fraction: Parameter
-    duration: int = 1
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_parameter("RecruitmentFailure fraction", self.fraction, at_least=0, at_most=1)
-        checks.whole("RecruitmentFailure duration", self.duration, at_least=1)
+    fraction: FractionParameter
+    duration: PositiveCount = 1
 
     def force(self, timeline: Timeline, p: Values, label: str) -> None:
         last = self.year + self.duration - 1
@@ -90,11 +79,7 @@ class RegimeShift(Dated):
 
     lasts = True
 
-    factor: Parameter
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_parameter(f"{type(self).__name__} factor", self.factor, above=0)
+    factor: PositiveParameter
 
     def force(self, timeline: Timeline, p: Values, label: str) -> None:
         timeline.edit("productivity", self.year)[:] *= p["factor"]
@@ -115,11 +100,7 @@ class MassMortality(Dated):
     A model without M loses fish at that rate on top of its usual dynamics.
     """
 
-    rate: Parameter
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_parameter("MassMortality rate", self.rate, above=0)
+    rate: PositiveParameter
 
     def force(self, timeline: Timeline, p: Values, label: str) -> None:
         timeline.edit("mortality", self.year, self.year)[:] = 0
@@ -135,12 +116,8 @@ class Disturbance(Effect):
 
     hides = True
 
-    strength: Parameter
-    lag: int = 1
-
-    def __post_init__(self) -> None:
-        check_parameter("Disturbance strength", self.strength, at_least=0)
-        checks.whole("Disturbance lag", self.lag, at_least=1)
+    strength: NonNegativeParameter
+    lag: PositiveCount = 1
 
     def availability(self, p: Values, harvest_rates: Sequence[Floats]) -> Floats:
         recent = functools.reduce(np.add, harvest_rates[-self.lag :], np.zeros(1))
@@ -160,13 +137,12 @@ class Aggregation(Effect):
 
     years: Sequence[int | tuple[int, int]]
     _: KW_ONLY
-    factor: Parameter
+    factor: PositiveParameter
     future: Literal["resample", "last", "normal"] = "resample"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.instance("Aggregation years", self.years, (list, tuple, range), "a list of years")
-        check_parameter("Aggregation factor", self.factor, above=0)
-        checks.one_of("Aggregation future", self.future, ("resample", "last", "normal"))
         for period in self.years:
             if isinstance(period, Sequence) and not isinstance(period, range) and len(period) != 2:
                 raise InputError(f"Aggregation takes a year or (first, last), not {period!r}.")

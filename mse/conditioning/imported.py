@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import special
@@ -19,7 +19,6 @@ from mse.model.contract import OperatingModel
 from mse.model.stock import SHORTFALL, complete
 from mse.numerics.arrays import Floats
 from mse.priors import Drawn, Prior
-from mse.settings import checks
 from mse.settings.spec import Spec
 
 
@@ -35,15 +34,14 @@ class Imported(Method):
 
     draws: Any
     _: KW_ONLY
-    names: Mapping[str, str] = field(default_factory=dict)
+    names: Annotated[Mapping[str, str], "a dict of our name: column"] = field(default_factory=dict)
     drop_impossible: bool = False
     encoding: str | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         # Read now: workers may not see the file, and results depend on its content alone.
         object.__setattr__(self, "draws", read_draws(self.draws, self.encoding))
-        checks.instance("Imported names", self.names, Mapping, "a dict of our name: column")
-        checks.instance("drop_impossible", self.drop_impossible, bool, "True or False")
 
     def table(self, target: Target, rng: np.random.Generator) -> tuple[DrawTable, list[str]]:
         """The checked draws under the model's names, and any warning.

@@ -16,7 +16,7 @@ from mse.numerics.arrays import Floats
 from mse.numerics.derivatives import Tape
 from mse.observation.index import Profiled
 from mse.priors import Uniform
-from mse.settings import checks
+from mse.settings.ranges import Count
 
 _FLAT_SIGMA = Uniform(0.001, 2)
 
@@ -33,12 +33,7 @@ class Mode(Method):
 
     priors: bool = True
     integrate: bool | None = None
-    draws: int = 0
-
-    def __post_init__(self) -> None:
-        checks.instance("priors", self.priors, bool, "True or False")
-        checks.instance("integrate", self.integrate, (bool, type(None)), "True, False or None")
-        checks.whole("Mode draws", self.draws, at_least=0)
+    draws: Count = 0
 
 
 def surface_of(model: OperatingModel, method: Method | None = None) -> Surface:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from mse.model.contract import OperatingModel
 from mse.model.stock import complete
 from mse.numerics.arrays import Floats, Ints, total
 from mse.priors import LogUniform, Normal, Prior, Shared, Truncated
-from mse.priors.parameters import check_parameter
-from mse.settings import checks
+from mse.settings.ranges import Positive, check_fields
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,11 @@ class FromDepletion(Prior):
     """
 
     depletion: Prior
-    within: tuple[float, float] = field(kw_only=True)
+    within: Annotated[tuple[Positive, Positive], "(lowest K, highest K)"] = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.instance("FromDepletion's first argument", self.depletion, Prior, "a prior")
-        check_parameter("Depletion", self.depletion, at_least=0)
-        if not isinstance(self.within, tuple | list) or len(self.within) != 2:
-            raise InputError("FromDepletion needs within=(lowest K, highest K).")
+        check_fields(self)
+        self.depletion.check_within("Depletion", 0, np.inf)
         LogUniform(*self.within)
 
     @property

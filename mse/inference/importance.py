@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mse.inference.proposal import Mixture, log_prior
 from mse.inference.sampler import Sampler, check_draws
 from mse.inference.walkers import resample
 from mse.numerics.arrays import Floats
-from mse.settings import checks
+from mse.settings.ranges import PositiveCount, Range
 
 _BATCH = 10_000
 
@@ -27,12 +27,11 @@ class SIR(SamplingMethod):
 
     draws: int = 4000
     importance: Literal["adapted", "prior"] = "adapted"
-    max_points: int = 2_000_000
+    max_points: PositiveCount = 2_000_000
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_draws(self.draws, at_least=16)
-        checks.one_of("importance function", self.importance, ("adapted", "prior"))
-        checks.whole("max_points", self.max_points, at_least=1)
 
     def sample(self, problem: Problem, rng: np.random.Generator) -> Sample:
         shape = _adapted(problem, rng) if self.importance == "adapted" else None
@@ -81,12 +80,11 @@ class GridSearch(SamplingMethod):
     """About `points` cells, narrowed to where the posterior lies. For up to four parameters."""
 
     draws: int = 4000
-    points: int = 100_000
+    points: Annotated[int, Range(at_least=100, at_most=10_000_000)] = 100_000
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_draws(self.draws, at_least=16)
-        checks.whole("points", self.points, at_least=100)
-        checks.number("points", self.points, at_most=10_000_000)
 
     def check(self, problem: Problem) -> None:
         if problem.size > 4:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from mse.errors import InputError
 from mse.inference import hamiltonian, walkers
 from mse.inference.problem import Problem, Sample, SamplingMethod
 from mse.settings import checks
+from mse.settings.ranges import PositiveCount, Range
 
-MAX_DRAWS, _MAX_CHAINS = 1_000_000, 250
+MAX_DRAWS = 1_000_000
 _SEVERAL_MODES = (
     "The posterior has several separate modes, so the data tell more than one story. The draws "
     "weigh them, but a median or an interval can fall between them: look at the posterior plots."
@@ -36,14 +38,12 @@ class Sampler(SamplingMethod):
     """
 
     draws: int = 4000
-    chains: int = 4
-    max_steps: int = 4000
+    chains: Annotated[int, Range(at_least=2, at_most=250)] = 4
+    max_steps: PositiveCount = 4000
 
     def __post_init__(self) -> None:
-        checks.whole("chains", self.chains, at_least=2)
-        checks.number("chains", self.chains, at_most=_MAX_CHAINS)
+        super().__post_init__()
         check_draws(self.draws, at_least=4 * self.chains)
-        checks.whole("max_steps", self.max_steps, at_least=1)
 
     def sample(self, problem: Problem, rng: np.random.Generator) -> Sample:
         settings = problem, self.draws, self.chains, self.max_steps, rng

@@ -7,7 +7,7 @@ from typing import Literal
 from mse.errors import InputError
 from mse.priors import Drawn, Normal, Parameter, Prior, Shared
 from mse.priors.values import Parameterised
-from mse.settings import checks
+from mse.settings.ranges import Whole
 from mse.settings.spec import Spec
 
 
@@ -18,15 +18,13 @@ class StatusPrior(Spec):
     It multiplies the other priors, as an observation of the ratio's log would.
     """
 
-    year: int
+    year: Whole
     prior: Prior
     _: KW_ONLY
     of: Literal["depletion", "b_over_b_msy", "f_over_f_msy"] = "depletion"
 
     def __post_init__(self) -> None:
-        checks.whole("StatusPrior's year", self.year)
-        checks.instance("StatusPrior's second argument", self.prior, Prior, "a prior")
-        checks.one_of("status", self.of, ("depletion", "b_over_b_msy", "f_over_f_msy"))
+        super().__post_init__()
         if isinstance(self.prior, Drawn | Shared):
             raise InputError(f"StatusPrior needs a plain prior, not {self.prior!r}.")
 
@@ -35,9 +33,7 @@ class StatusPrior(Spec):
 
 
 def check_status(priors: Sequence[StatusPrior], first: int, managed: int) -> None:
-    checks.instance("status_priors", priors, (list, tuple), "a list of mse.StatusPrior(...)")
     for prior in priors:
-        checks.instance("Each of status_priors", prior, StatusPrior, "mse.StatusPrior(...)")
         if not prior.within(first, managed):
             raise InputError(
                 f"The prior on {prior.of} in {prior.year} lies outside the model's history, "

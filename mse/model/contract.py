@@ -5,7 +5,7 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from mse.data.fishery import Data, Series
 from mse.errors import InputError, unknown
 from mse.model.beliefs import CatchErrors, StatusPrior, check_status
 from mse.model.fishery import Fishery
-from mse.model.forcing import Deviations, Effect, Forcing, Timeline, check_effects, labelled
+from mse.model.forcing import Deviations, Effects, Forcing, Timeline, labelled
 from mse.model.settling import settled
 from mse.model.targets import References, Target, in_words, proxy
 from mse.numerics.arrays import Floats
@@ -22,9 +22,10 @@ from mse.observation.indices import IndexSource
 from mse.observation.monitoring import Monitoring
 from mse.observation.source import Source
 from mse.priors import Parameter
-from mse.priors.parameters import check_parameter, owners
+from mse.priors.parameters import PositiveParameter, owners
 from mse.priors.values import Parameterised, Values, qualify
 from mse.settings import checks
+from mse.settings.ranges import NonNegative, OpenFraction
 
 UNLIMITED = 1e9
 """A catch of this many times K is limited by the maximum harvest rate alone."""
@@ -82,39 +83,29 @@ class OperatingModel(Parameterised, ABC):
     each year's true catch is estimated, and is lognormal about the recorded one.
     """
 
-    data: Data
+    data: Annotated[Data, "the result of mse.read_data(...)"]
     _: KW_ONLY
-    K: Parameter
+    K: PositiveParameter
     indices: Mapping[str, Index] = field(default_factory=dict, metadata=BY_SERIES)
     deviations: Deviations | None = None
-    effects: Sequence[Effect] = ()
-    max_harvest_rate: float = 0.9
+    effects: Effects = ()
+    max_harvest_rate: OpenFraction = 0.9
     allow_shortfall: bool = False
     references: References = References()  # noqa: RUF009 - frozen
-    catch_sigma: float = 0.0
+    catch_sigma: NonNegative = 0.0
     status_priors: Sequence[StatusPrior] = ()
 
     def __post_init__(self) -> None:
-        checks.instance("A model's data", self.data, Data, "the result of mse.read_data(...)")
-        check_parameter("K", self.K, above=0)
-        checks.number("max_harvest_rate", self.max_harvest_rate, above=0, below=1)
-        checks.instance("allow_shortfall", self.allow_shortfall, bool, "True or False")
-        optional = (Deviations, type(None))
-        checks.instance("deviations", self.deviations, optional, "mse.Deviations(sigma)")
+        super().__post_init__()
         if self.deviations and isinstance(sigmas := self.deviations.sigma, Mapping):
             checks.calendar_years("The years of Deviations sigma", sigmas, self.managed_year)
-        checks.instance("indices", self.indices, Mapping, "a dict of name: mse.Index(...)")
-        for name, index in self.indices.items():
-            checks.instance(f"indices[{name!r}]", index, Index, "mse.Index(...)")
+        for name in self.indices:
             if name not in self.data.indices:
                 raise unknown("index", name, self.data.indices)
-        checks.instance("references", self.references, References, "mse.References(...)")
         targets = [*self.references.targets.values(), proxy(self.references.f_msy)]
         if any(x and x[0] in ("spr", "slope") for x in targets) and type(self).steady is _STEADY:
             raise InputError(f"{type(self).__name__} has no recruits, so it has no SPR or F0.1.")
-        checks.number("catch_sigma", self.catch_sigma, at_least=0)
         check_status(self.status_priors, self.first_year, self.managed_year)
-        check_effects("effects", self.effects)
         for label, effect in labelled(self.effects).items():
             first, last = effect.span() or (self.first_year, self.first_year)
             if first < self.first_year or last > self.managed_year:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from mse.numerics.arrays import Bools, Floats
 from mse.numerics.derivatives import full
 from mse.numerics.streams import Streams, autocorrelate
 from mse.priors import Parameter
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import NonNegativeParameter
 from mse.priors.values import Parameterised, Values
-from mse.settings import checks
+from mse.settings.ranges import Positive, Range, Whole
 
 
 class Orders(NamedTuple):
@@ -149,10 +149,7 @@ def stream_keys(effects: Sequence[Effect]) -> list[str]:
     return keys
 
 
-def check_effects(name: str, effects: Sequence[Effect]) -> None:
-    checks.instance(name, effects, (list, tuple), "a list of effects")
-    for effect in effects:
-        checks.instance(f"Each of {name}", effect, Effect, "an effect, such as DieOff(...)")
+Effects = Annotated[Sequence[Annotated[Effect, "an effect, such as DieOff(...)"]], "a list"]
 
 
 @dataclass(frozen=True)
@@ -165,22 +162,17 @@ class Deviations(Parameterised):
     exp(deviation), whose median is one. Future deviations are held within `trim` sigmas.
     """
 
-    sigma: Parameter | Mapping[int, Parameter]
-    autocorrelation: Parameter = field(default=0.0, kw_only=True)
+    sigma: NonNegativeParameter | Mapping[Whole, NonNegativeParameter]
+    autocorrelation: Annotated[Parameter, Range(above=-1, below=1)] = field(
+        default=0.0, kw_only=True
+    )
     bias_correction: bool = field(default=True, kw_only=True)
-    trim: float | None = field(default=None, kw_only=True)
+    trim: Positive | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        periods = self.sigma if isinstance(self.sigma, Mapping) else {0: self.sigma}
-        if not periods:
+        super().__post_init__()
+        if isinstance(self.sigma, Mapping) and not self.sigma:
             raise InputError("Deviations sigma is an empty dict. Give {first year: sigma}.")
-        for year, sigma in periods.items():
-            checks.whole("A year in Deviations sigma", year)
-            check_parameter("Deviations sigma", sigma, at_least=0)
-        check_parameter("Deviations autocorrelation", self.autocorrelation, above=-1, below=1)
-        checks.instance("bias_correction", self.bias_correction, bool, "True or False")
-        if self.trim is not None:
-            checks.number("Deviations trim", self.trim, above=0)
 
     def parameters(self) -> dict[str, Parameter]:
         periods = self.sigma if isinstance(self.sigma, Mapping) else {}

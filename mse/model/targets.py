@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from mse.errors import InputError
 from mse.priors.values import RUN_K
-from mse.settings import checks
+from mse.settings.ranges import OpenFraction, Positive, Range
 from mse.settings.spec import Spec
 
 COLLAPSE = 0.05
@@ -62,27 +63,19 @@ class References(Spec):
     unless an imported assessment has a proxy.
     """
 
-    spr: Sequence[float] = ()
-    depletion: Sequence[float] = ()
+    spr: Annotated[Sequence[OpenFraction], "a list, such as [0.4]"] = ()
+    depletion: Annotated[Sequence[OpenFraction], "a list, such as [0.4]"] = ()
     f01: bool = False
     dynamic_b0: bool = False
-    limits: Mapping[str, float] = field(default_factory=dict)
-    f_msy: float | str | None = None
+    limits: Mapping[str, Positive] = field(default_factory=dict)
+    f_msy: Annotated[float, Range(above=0, at_most=10)] | str | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for kind in ("spr", "depletion"):
-            levels = getattr(self, kind)
-            checks.instance(f"References {kind}", levels, (list, tuple), "a list, such as [0.4]")
-            for level in levels:
-                checks.number(f"A level of References {kind}", level, above=0, below=1)
-            object.__setattr__(self, kind, tuple(levels))
-        for name in ("f01", "dynamic_b0"):
-            checks.instance(f"References {name}", getattr(self, name), bool, "True or False")
-        checks.instance("References limits", self.limits, Mapping, 'a dict, such as {"Blim": 1e5}')
+            object.__setattr__(self, kind, tuple(getattr(self, kind)))
         if isinstance(self.f_msy, str):
             proxy(self.f_msy)
-        elif self.f_msy is not None:
-            checks.number("References f_msy", self.f_msy, above=0, at_most=10)
         taken = {
             "K",
             "unfished",
@@ -94,9 +87,7 @@ class References(Spec):
             "dynamic_b0",
             *self.computed,
         }
-        for name, limit in self.limits.items():
-            checks.instance("A limit's name", name, str, "text")
-            checks.number(f"The limit {name}", limit, above=0)
+        for name in self.limits:
             if name in taken or not name.strip():
                 raise InputError(f"A limit cannot be called {name!r}. Give it another name.")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from mse.data.fishery import Series
 from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints
 from mse.priors import Parameter, Prior, Shared
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import FiniteParameter, NonNegativeParameter, PositiveParameter
 from mse.priors.values import Parameterised, Values
 from mse.settings import checks
+from mse.settings.ranges import Count, Fraction, NonNegative, PositiveCount, Whole
 from mse.settings.spec import Spec
 
 
@@ -24,9 +25,6 @@ class Profiled(Spec):
     """
 
     penalty: Prior | None = None
-
-    def __post_init__(self) -> None:
-        checks.instance("Profiled's penalty", self.penalty, (Prior, type(None)), "a prior")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,36 +39,22 @@ class Index(Parameterised):
     one by the fleet that it names.
     """
 
-    timing: float = 0.0
-    lag: int = 1
-    catchability: Parameter | Profiled = Profiled()
-    sigma: Parameter | Profiled | Literal["cv"] | None = None
-    extra_sigma: Parameter = 0.0
-    trend: Parameter = 0.0
-    power: Parameter = 1.0
-    fishery: bool | str = False
-    fixed_sigma: float = 0.0
-    blocks: Sequence[int] = ()
+    timing: Fraction = 0.0
+    lag: Count = 1
+    catchability: PositiveParameter | Profiled = Profiled()
+    sigma: PositiveParameter | Profiled | Literal["cv"] | None = None
+    extra_sigma: NonNegativeParameter = 0.0
+    trend: FiniteParameter = 0.0
+    power: PositiveParameter = 1.0
+    fishery: Annotated[bool | str, "True, or a fleet's name"] = False
+    fixed_sigma: NonNegative = 0.0
+    blocks: Annotated[Sequence[Whole], "a list of years"] = ()
 
     def __post_init__(self) -> None:
-        checks.number("Index timing", self.timing, at_least=0, at_most=1)
+        super().__post_init__()
         check_lag("An index", self.lag, self.timing)
-        checks.instance("Index fishery", self.fishery, (bool, str), "True, or a fleet's name")
         if self.fishery:
             checks.whole("The lag of an index from the fishery", self.lag, at_least=1)
-        if not isinstance(self.catchability, Profiled):
-            check_parameter("Index catchability", self.catchability, above=0)
-        if isinstance(self.sigma, str):
-            checks.one_of("Index sigma", self.sigma, ["cv"])
-        elif not isinstance(self.sigma, Profiled | None):
-            check_parameter("Index sigma", self.sigma, above=0)
-        check_parameter("Index extra_sigma", self.extra_sigma, at_least=0)
-        check_parameter("Index trend", self.trend)
-        check_parameter("Index power", self.power, above=0)
-        checks.number("Index fixed_sigma", self.fixed_sigma, at_least=0)
-        checks.instance("Index blocks", self.blocks, (list, tuple), "a list of years")
-        for year in self.blocks:
-            checks.whole("A year in Index blocks", year)
         object.__setattr__(self, "blocks", tuple(sorted({int(year) for year in self.blocks})))
         free = isinstance(self.catchability, Prior | Profiled)
         if self.blocks and (not free or isinstance(self.catchability, Shared)):
@@ -139,14 +123,12 @@ class AgeSample(Spec):
     `error[i][j]` is the chance that a fish of age i is read as age j.
     """
 
-    size: int | None = None
-    lag: int = 1
+    size: PositiveCount | None = None
+    lag: Count = 1
     error: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
-        if self.size is not None:
-            checks.whole("AgeSample size", self.size, at_least=1)
-        checks.whole("AgeSample lag", self.lag, at_least=0)
+        super().__post_init__()
         if self.error is not None:
             try:
                 matrix = np.asarray(self.error, dtype=np.float64)
@@ -162,7 +144,6 @@ class AgeSample(Spec):
 
 
 def check_lag(what: str, lag: int, timing: float) -> None:
-    checks.whole(f"{what}'s lag", lag, at_least=0)
     if lag == 0 and timing > 0:
         raise InputError(
             f"{what} taken during the year is not known when that year's TAC is set. "

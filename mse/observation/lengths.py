@@ -15,6 +15,7 @@ from mse.observation.index import check_lag
 from mse.observation.source import Future, Sampler, Score, Source, Visible
 from mse.priors.values import Values
 from mse.settings import checks
+from mse.settings.ranges import Count, NonNegative, PositiveCount, check
 from mse.settings.spec import Spec
 
 Numbers = Callable[[Floats, Values, Any, Any], Floats]
@@ -34,22 +35,23 @@ class LengthSample(Spec):
     default the real classes go on at both ends, as far as the model's fish do.
     """
 
-    size: int | None = None
-    lag: int = 1
+    size: PositiveCount | None = None
+    lag: Count = 1
     edges: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        if self.size is not None:
-            checks.whole("LengthSample size", self.size, at_least=1)
-        checks.whole("LengthSample lag", self.lag, at_least=0)
+        super().__post_init__()
         if self.edges is not None:
-            kinds = (list, tuple, range, np.ndarray)
-            checks.instance("LengthSample edges", self.edges, kinds, "a list of lengths")
-            for edge in self.edges:
-                checks.number("An edge of a length class", edge, at_least=0)
-            if len(self.edges) < 3 or np.any(np.diff(self.edges) <= 0):
-                raise InputError("LengthSample edges must rise, and make two or more classes.")
-            object.__setattr__(self, "edges", tuple(map(float, self.edges)))
+            object.__setattr__(self, "edges", checked_edges("LengthSample edges", self.edges))
+
+
+def checked_edges(name: str, edges: Any) -> tuple[float, ...]:
+    """Those of length classes."""
+    checks.instance(name, edges, (list, tuple, range, np.ndarray), "a list of lengths")
+    check(name, list(edges), Sequence[NonNegative])
+    if len(edges) < 3 or np.any(np.diff(edges) <= 0):
+        raise InputError(f"{name} must rise, and make two or more classes.")
+    return tuple(map(float, edges))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -136,7 +138,6 @@ def length_source(
     fishery: bool | str,
 ) -> LengthSource:
     """On the sample's classes, or else the real data's, continued, or else the model's."""
-    checks.instance(f"lengths[{name!r}]", sample, LengthSample, "mse.LengthSample(...)")
     check_lag(f"The length sample {name!r}", sample.lag, timing)
     past = data.lengths.get(name)
     usual = _continued(past.edges, usual_edges[-1]) if past else usual_edges

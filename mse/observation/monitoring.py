@@ -38,7 +38,7 @@ class Monitoring(Spec):
 
     every: PositiveCount = _YEARLY
     stop: Whole | None = None
-    skip: Sequence[Whole] = ()
+    skip: Sequence[Whole] | range = ()
     lag: Count | None = None
     sigma: NonNegative | None = None
     autocorrelation: Correlation = _INDEPENDENT

@@ -13,7 +13,7 @@ from mse.numerics.arrays import Floats, Ints, read_only
 from mse.numerics.streams import autocorrelate
 from mse.observation.source import Future, Sampler, Source, Visible
 from mse.priors.values import RUN_K
-from mse.settings import checks
+from mse.settings.ranges import Correlation, Count, NonNegative, Positive
 from mse.settings.spec import Spec
 
 
@@ -29,20 +29,15 @@ class Shortcut(Spec):
     whatever befalls the true one, and its F leaves out unreported catch.
     """
 
-    bias: float = 1.0
-    sigma: float = 0.0
-    autocorrelation: float = 0.0
-    lag: int = 0
+    bias: Positive = 1.0
+    sigma: NonNegative = 0.0
+    autocorrelation: Correlation = 0.0
+    lag: Count = 0
     at_age: bool = False
-    age_sigma: float = 0.0
+    age_sigma: NonNegative = 0.0
 
     def __post_init__(self) -> None:
-        checks.number("Shortcut bias", self.bias, above=0)
-        checks.number("Shortcut sigma", self.sigma, at_least=0)
-        checks.number("Shortcut autocorrelation", self.autocorrelation, above=-1, below=1)
-        checks.whole("Shortcut lag", self.lag, at_least=0)
-        checks.instance("Shortcut at_age", self.at_age, bool, "True or False")
-        checks.number("Shortcut age_sigma", self.age_sigma, at_least=0)
+        super().__post_init__()
         if self.age_sigma and not self.at_age:
             raise InputError("Shortcut age_sigma is the error of numbers at age: add at_age=True.")
 

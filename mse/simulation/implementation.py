@@ -14,6 +14,7 @@ from mse.model.stock import SHORTFALL, Stock
 from mse.numerics.arrays import Bools, Floats, total
 from mse.numerics.streams import Streams, autocorrelate
 from mse.settings import checks
+from mse.settings.ranges import Correlation, Finite, Fraction, NonNegative, Positive
 from mse.settings.spec import Spec
 
 
@@ -32,25 +33,15 @@ class Implementation(Spec):
     to the open ones.
     """
 
-    bias: float = 1.0
-    sigma: float = 0.0
-    unreported: float = 0.0
-    carry_over: float = 0.0
-    autocorrelation: float = 0.0
+    bias: Positive = 1.0
+    sigma: NonNegative = 0.0
+    unreported: NonNegative = 0.0
+    carry_over: Fraction = 0.0
+    autocorrelation: Correlation = 0.0
     bias_correction: bool = True
-    creep: float = 0.0
-    catchability_sigma: float = 0.0
-    displaced: float = 1.0
-
-    def __post_init__(self) -> None:
-        checks.number("Implementation bias", self.bias, above=0)
-        for name in ("sigma", "unreported", "catchability_sigma"):
-            checks.number(f"Implementation {name}", getattr(self, name), at_least=0)
-        for name in ("carry_over", "displaced"):
-            checks.number(f"Implementation {name}", getattr(self, name), at_least=0, at_most=1)
-        checks.number("Implementation autocorrelation", self.autocorrelation, above=-1, below=1)
-        checks.instance("bias_correction", self.bias_correction, bool, "True or False")
-        checks.number("Implementation creep", self.creep)
+    creep: Finite = 0.0
+    catchability_sigma: NonNegative = 0.0
+    displaced: Fraction = 1.0
 
 
 class Fished(NamedTuple):

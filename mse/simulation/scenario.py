@@ -1,17 +1,19 @@
 """An operating model together with a future: events, monitoring and implementation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Annotated
 
 from mse.errors import InputError, unknown
 from mse.inference.problem import Method
 from mse.model.contract import OperatingModel
-from mse.model.forcing import Effect, check_effects
+from mse.model.forcing import Effects
 from mse.observation.index import check_lag
 from mse.observation.monitoring import Monitoring
 from mse.observation.shortcut import Shortcut
 from mse.observation.source import Source
 from mse.settings import checks
+from mse.settings.ranges import Positive
 from mse.settings.spec import Spec
 from mse.simulation.implementation import Implementation
 
@@ -31,32 +33,20 @@ class Scenario(Spec):
 
     model: OperatingModel
     _: KW_ONLY
-    future: Sequence[Effect] = ()
+    future: Effects = ()
     monitoring: Mapping[str, Monitoring] = field(default_factory=dict)
     shortcut: Shortcut | None = None
     implementation: Implementation = Implementation()  # noqa: RUF009 - frozen
-    method: Method | None = None
-    life_history_bias: Mapping[str, float] = field(default_factory=dict)
+    method: Annotated[Method | None, "a method, like mse.Mode()"] = None
+    life_history_bias: Mapping[str, Positive] = field(default_factory=dict)
     luck: str | None = None
 
     def __post_init__(self) -> None:
-        checks.instance("A scenario's model", self.model, OperatingModel, "an operating model")
-        check_effects("future", self.future)
-        checks.instance("shortcut", self.shortcut, (Shortcut, type(None)), "mse.Shortcut(...)")
-        example = "mse.Implementation(...)"
-        checks.instance("implementation", self.implementation, Implementation, example)
-        checks.instance("method", self.method, (Method, type(None)), "a method, like mse.Mode()")
-        checks.instance("monitoring", self.monitoring, Mapping, "a dict of name: mse.Monitoring()")
+        super().__post_init__()
         for name, plan in self.monitoring.items():
-            checks.instance(f"monitoring[{name!r}]", plan, Monitoring, "mse.Monitoring(...)")
             self._check_monitoring(name, plan)
-        checks.instance(
-            "life_history_bias", self.life_history_bias, Mapping, "a dict of name: factor"
-        )
-        for name, factor in self.life_history_bias.items():
+        for name in self.life_history_bias:
             checks.one_of("value in life_history_bias", name, LIFE_HISTORY)
-            checks.number(f"The bias in {name}", factor, above=0)
-        checks.instance("luck", self.luck, (str, type(None)), "a name, as text")
         self.sources  # noqa: B018 - so that a shortcut that does not suit the model is refused
 
     def _check_monitoring(self, name: str, plan: Monitoring) -> None:

@@ -90,8 +90,6 @@ class Curves:
             self._add(dotted(name, "catch_weight"), fleet.weight, _AMOUNT)
             self._add(dotted(name, "discard_weight"), fleet.discard_weight, _AMOUNT)
             if isinstance(fleet.seasons, Mapping):
-                for year in fleet.seasons:
-                    checks.whole("A year in a fleet's seasons", year)
                 self.years["future_selectivity"] |= set(fleet.seasons)
         for name, curve in model.index_selectivity.items():
             if not isinstance(curve, str):
@@ -123,13 +121,10 @@ class Curves:
                     raise InputError(
                         f"The {kind}' shares of recruits sum to {sum(shares):g}, not 1."
                     )
-        example = "a dict of area: {other area: fraction}"
-        checks.instance("movement", model.movement, Mapping, example)
         if model.movement and len(model.areas) < 2:
             raise InputError("movement needs two or more areas.")
         for origin, moves in model.movement.items():
             checks.one_of("area in movement", origin, model.areas)
-            checks.instance("movement", moves, Mapping, example)
             for goal, value in moves.items():
                 checks.one_of(f"area to move to from {origin}", goal, set(model.areas) - {origin})
                 label = f"movement[{origin}][{goal}]"

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -17,17 +17,20 @@ from mse.observation.index import AgeSample, check_lag
 from mse.observation.lengths import round_classes
 from mse.observation.source import Source
 from mse.priors import Parameter
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import PositiveParameter, check_parameter
 from mse.priors.values import Parameterised
 from mse.settings import checks
+from mse.settings.ranges import Count, Fraction, NonNegative, Positive, Range, check_fields
 from operating_models.age_structured.profiles import Curves
 from operating_models.biology import Biology, Fleet, FromYears, Varied
 from operating_models.curves import Lorenzen
 from operating_models.population import Population
 from operating_models.population.recruitment import BY_STEEPNESS
-from operating_models.population.tables import CATCH_TIMING, CatchEquation, Covers, Structure
+from operating_models.population.tables import CatchEquation, Covers, Structure
 
 _ONE_FLEET = ("selectivity", "catch_weight", "retention", "discard_weight")
+
+Shares = Annotated[Mapping[str, Any], "a dict of name: share of recruits"]
 
 
 @dataclass(frozen=True)
@@ -42,33 +45,33 @@ class AgeSettings(Population):
     ages: Mapping[str, AgeSample] = field(default_factory=dict, metadata=BY_SERIES)
     catch_equation: CatchEquation = "pope"
     recruitment: str = "beverton_holt"
-    burn_in: int = 0
-    initial_depletion: Parameter = 1.0
+    burn_in: Count = 0
+    initial_depletion: Annotated[Parameter, Range(above=0, at_most=1)] = 1.0
     random_start: bool = False
     numbers: Varied | None = None
-    recruitment_shape: Parameter | None = None
+    recruitment_shape: PositiveParameter | None = None
     catch_weight: Varied | None = None
     index_weight: Mapping[str, Varied | Literal["numbers"]] = field(
         default_factory=dict, metadata=BY_SERIES
     )
     retention: Parameter | Varied | None = None
-    discard_survival: float | None = None
+    discard_survival: Fraction | None = None
     discard_weight: Varied | None = None
     tac_covers: Covers = "landings"
-    groups: Mapping[str, Any] = field(default_factory=dict)
-    areas: Mapping[str, Any] = field(default_factory=dict)
-    movement: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    seasons: int | Sequence[float] = 1
-    spawning: float = 0.0
-    settlement: Sequence[float] | None = None
+    groups: Shares = field(default_factory=dict)
+    areas: Shares = field(default_factory=dict)
+    movement: Annotated[Mapping[str, Mapping[str, Any]], "{area: {other area: fraction}}"] = field(
+        default_factory=dict
+    )
+    seasons: Annotated[int, Range(at_least=1, at_most=52)] | Sequence[Positive] = 1
+    spawning: Annotated[float, Range(at_least=0, below=1)] = 0.0
+    settlement: Sequence[NonNegative] | None = None
     fbar_ages: tuple[int, int] | None = None
     future_biology: FromYears | None = None
     future_selectivity: FromYears | None = None
 
     def __post_init__(self) -> None:
-        checks.instance("biology", self.biology, Biology, "Biology(...)")
-        checks.one_of("catch_equation", self.catch_equation, CATCH_TIMING)
-        checks.one_of("tac_covers", self.tac_covers, ("landings", "removals"))
+        check_fields(self)
         self._check_recruitment()
         self._check_start()
         self._check_fleets()
@@ -89,13 +92,8 @@ class AgeSettings(Population):
                 'recruitment_shape is the power of "ricker_power" and "survival". Those curves '
                 "need it, and the others have none."
             )
-        if self.recruitment_shape is not None:
-            check_parameter("recruitment_shape", self.recruitment_shape, above=0)
 
     def _check_start(self) -> None:
-        checks.whole("burn_in", self.burn_in, at_least=0)
-        check_parameter("initial_depletion", self.initial_depletion, above=0, at_most=1)
-        checks.instance("random_start", self.random_start, bool, "True or False")
         if self.random_start and not self.deviations:
             raise InputError("random_start needs deviations=mse.Deviations(sigma).")
         if self.burn_in and self.initial_depletion != 1:
@@ -114,10 +112,7 @@ class AgeSettings(Population):
             )
 
     def _check_fleets(self) -> None:
-        checks.instance("A model's data", getattr(self.data, "catches", self.data), Mapping, "Data")
-        checks.instance("fleets", self.fleets, Mapping, "a dict of name: Fleet(...)")
-        for name, fleet in self.fleets.items():
-            checks.instance(f"fleets[{name!r}]", fleet, Fleet, "Fleet(...)")
+        for name in self.fleets:
             if name not in self.data.catches:
                 raise unknown("fleet", name, self.data.catches)
         if self.fleets:
@@ -129,8 +124,6 @@ class AgeSettings(Population):
                 if getattr(self, name) is not None:
                     own = name.removeprefix("catch_")
                     raise InputError(f"With fleets, give each its {own}, and the model none.")
-        if self.discard_survival is not None:
-            checks.number("discard_survival", self.discard_survival, at_least=0, at_most=1)
         for fleet in self.all_fleets.values():
             if fleet.retention is not None and fleet.discard_survival is None:
                 raise InputError(
@@ -154,9 +147,6 @@ class AgeSettings(Population):
         }
 
     def _check_indices(self) -> None:
-        example = "a dict of index: a curve or a fleet's name"
-        checks.instance("index_selectivity", self.index_selectivity, Mapping, example)
-        checks.instance("index_weight", self.index_weight, Mapping, "a dict of index: weights")
         for setting, texts in (("index_selectivity", self.fleets), ("index_weight", ["numbers"])):
             for name, value in getattr(self, setting).items():
                 if name not in self.data.indices:
@@ -172,18 +162,10 @@ class AgeSettings(Population):
                 )
 
     def _check_structure(self) -> None:
-        for name in ("groups", "areas"):
-            checks.instance(name, getattr(self, name), Mapping, "a dict of name: share of recruits")
-            for key in getattr(self, name):
-                checks.instance(f"A name in {name}", key, str, "text")
         if both := sorted(self.groups.keys() & self.areas.keys()):
             raise InputError(f"{both[0]!r} names both a group and an area. Rename one.")
-        if not isinstance(self.seasons, list | tuple):
-            checks.whole("seasons", self.seasons, at_least=1)
-            checks.number("seasons", self.seasons, at_most=52)
-        else:
-            check_shares("seasons", self.seasons, len(self.seasons), above=0)
-        checks.number("spawning", self.spawning, at_least=0, below=1)
+        if isinstance(self.seasons, list | tuple):
+            check_shares("seasons", self.seasons, len(self.seasons))
         if self.fbar_ages is not None:
             checks.instance("fbar_ages", self.fbar_ages, (tuple, list), "(first, last)")
             ages, given = self.biology.ages, list(self.fbar_ages)
@@ -191,7 +173,7 @@ class AgeSettings(Population):
                 raise InputError(f"fbar_ages must be (first, last), from {ages[0]} to {ages[-1]}.")
         structure = self.structure
         if self.settlement is not None:
-            check_shares("settlement", self.settlement, len(structure.seasons), at_least=0)
+            check_shares("settlement", self.settlement, len(structure.seasons))
             if not structure.lag and any(self.settlement[: structure.spawning_season]):
                 raise InputError("Recruits of age 0 cannot settle in a season before spawning.")
         for fleet in self.fleets.values():
@@ -199,16 +181,14 @@ class AgeSettings(Population):
                 fleet.seasons.values() if isinstance(fleet.seasons, Mapping) else [fleet.seasons]
             )
             for shares in lists if fleet.seasons is not None else ():
-                check_shares("A fleet's seasons", shares, len(structure.seasons), at_least=0)
+                check_shares("A fleet's seasons", shares, len(structure.seasons))
 
     def _check_ages(self) -> None:
-        checks.instance("ages", self.ages, Mapping, "a dict of name: mse.AgeSample(...)")
         ages, plus = self.biology.ages, self.biology.plus_group
         catches = self.fleets or (self.data.catches if len(self.data.catches) == 1 else ["catch"])
         for name in [*self.ages, *self.data.ages]:
             checks.one_of("source of age data", name, [*catches, *self.data.indices])
         for name, (sample, timing, bins) in self.age_samples.items():
-            checks.instance(f"ages[{name!r}]", sample, AgeSample, "mse.AgeSample(...)")
             check_lag(f"The age sample {name!r}", sample.lag, timing)
             if bins[-1] > plus:
                 raise InputError(
@@ -233,7 +213,6 @@ class AgeSettings(Population):
         for name, years in self.curves.years.items():
             if (chosen := getattr(self, name)) is None:
                 continue
-            checks.instance(name, chosen, FromYears, "FromYears(first, last)")
             chosen.within(name, self.first_year, self.managed_year - 1)
             what = name.removeprefix("future_")
             if len(years) < 2:
@@ -334,9 +313,6 @@ class AgeSettings(Population):
         return samples
 
 
-def check_shares(name: str, shares: Any, count: int, **limits: float) -> None:
-    checks.instance(name, shares, (list, tuple), "a list with a fraction for each season")
-    for share in shares:
-        checks.number(f"Each of {name}", share, **limits)
+def check_shares(name: str, shares: Any, count: int) -> None:
     if len(shares) != count or not math.isclose(sum(shares), 1, rel_tol=1e-6):
         raise InputError(f"{name} must be {count} fractions that sum to 1, not {list(shares)}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from mse.numerics.streams import generator
 from mse.priors import Drawn
 from mse.priors.values import Values
 from mse.settings import checks
+from mse.settings.ranges import Correlation, Positive, Whole
 from mse.settings.spec import Spec
 from operating_models.assessed.curve_fits import CURVES
 from operating_models.assessed.recruitment import AUTOCORRELATION, SIGMA
@@ -73,19 +74,19 @@ class FittedRecruitment(Spec):
 
     curves: str | Sequence[str] = tuple(CURVES)
     _: KW_ONLY
-    breakpoint: float | None = None
-    years: tuple[int, int] | None = None
-    exclude: Sequence[int] = ()
+    breakpoint: Positive | None = None
+    years: Annotated[tuple[Whole, Whole] | None, "(first, last)"] = None
+    exclude: Sequence[Whole] | range = ()
     bootstrap: bool = True
-    plateau: float | None = None
+    plateau: Positive | None = None
     extrapolate: bool = False
     bias_correction: bool = False
-    autocorrelation: float | Literal["estimated"] = "estimated"
-    trim: float | None = 3.0
+    autocorrelation: Correlation | Literal["estimated"] = "estimated"
+    trim: Positive | None = 3.0
     fits: pd.DataFrame | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        checks.instance("curves", self.curves, (str, list, tuple), 'a list, such as ["ricker"]')
+        super().__post_init__()
         names = (self.curves,) if isinstance(self.curves, str) else self.curves
         if self.fits is not None:
             names = [list(CURVES)[int(code)] for code in set(_listed(self.fits)[CURVE])]
@@ -93,24 +94,12 @@ class FittedRecruitment(Spec):
             checks.one_of("stock-recruit curve", name, CURVES)
         object.__setattr__(self, "curves", tuple(x for x in CURVES if x in names))
         if self.breakpoint is not None:
-            checks.number("breakpoint", self.breakpoint, above=0)
             if "segmented" not in self.curves:
                 raise InputError('breakpoint is that of the "segmented" curve, which is left out.')
             if self.fits is not None and not _break_at(_listed(self.fits), self.breakpoint):
                 raise InputError("fits has breaks of its own, so leave out breakpoint.")
-        if self.plateau is not None:
-            checks.number("plateau", self.plateau, above=0)
-        checks.instance("years", self.years, (list, tuple, type(None)), "(first, last)")
-        checks.instance("exclude", self.exclude, (list, tuple, range), "a list of years")
-        for year in (*(self.years or ()), *self.exclude):
-            checks.whole("A year of FittedRecruitment", year)
-        if self.years is not None and (len(self.years) != 2 or self.years[0] > self.years[1]):
+        if self.years is not None and self.years[0] > self.years[1]:
             raise InputError(f"FittedRecruitment years must be (first, last), not {self.years}.")
-        for name in ("bootstrap", "extrapolate"):
-            checks.instance(name, getattr(self, name), bool, "True or False")
-        if self.autocorrelation != "estimated":
-            checks.number("autocorrelation", self.autocorrelation, above=-1, below=1)
-        self.deviations  # noqa: B018 - checks the rest
 
     @property
     def deviations(self) -> Deviations:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -13,22 +13,15 @@ from mse.errors import InputError
 from mse.model.forcing import Deviations
 from mse.observation.index import Index
 from mse.observation.lengths import LengthSample, round_classes
-from mse.priors import Drawn, Prior
-from mse.priors.parameters import check_parameter
+from mse.priors import Drawn, Parameter, Prior
+from mse.priors.parameters import FiniteParameter, NonNegativeParameter, PositiveParameter
 from mse.settings import checks
+from mse.settings.ranges import Range, check
 from mse.settings.spec import Spec
 from operating_models.biology import Biology
 from operating_models.curves import LengthLogistic, VonBertalanffy
-from operating_models.life_history.past import LifeHistoryModel, PastF, Range, ranged
+from operating_models.life_history.past import Bounds, LifeHistoryModel, PastF, ranged
 
-_LIMITS: dict[str, dict[str, float]] = {
-    **{name: {"above": 0} for name in ("l_inf", "k", "M", "l50", "maturity_width", "b")},
-    "steepness": {"above": 0.2},
-    "t0": {},
-    "length_cv": {"above": 0, "below": 0.5},
-    "recruitment_sigma": {"at_least": 0},
-    "autocorrelation": {"above": -1, "below": 1},
-}
 _FISH_MEASURED = 200
 
 
@@ -41,26 +34,26 @@ class LifeHistory(Spec):
     default, a tenth of l50.
     """
 
-    l_inf: Range
-    k: Range
-    M: Range
-    l50: Range
-    steepness: Range
-    t0: Range = 0.0
-    b: Range = 3.0
-    maturity_width: Range | None = None
-    length_cv: Range = 0.1
-    recruitment_sigma: Range = 0.5
-    autocorrelation: Range = 0.0
+    l_inf: PositiveParameter | Bounds
+    k: PositiveParameter | Bounds
+    M: PositiveParameter | Bounds
+    l50: PositiveParameter | Bounds
+    steepness: Annotated[Parameter, Range(above=0.2)] | Bounds
+    t0: FiniteParameter | Bounds = 0.0
+    b: PositiveParameter | Bounds = 3.0
+    maturity_width: PositiveParameter | Bounds | None = None
+    length_cv: Annotated[Parameter, Range(above=0, below=0.5)] | Bounds = 0.1
+    recruitment_sigma: NonNegativeParameter | Bounds = 0.5
+    autocorrelation: Annotated[Parameter, Range(above=-1, below=1)] | Bounds = 0.0
 
     def __post_init__(self) -> None:
-        for name, limits in _LIMITS.items():
-            if (value := getattr(self, name)) is not None or name != "maturity_width":
-                label = f"LifeHistory {name}"
-                object.__setattr__(self, name, value := ranged(label, value))
-                check_parameter(label, value, **limits)
-                if isinstance(value, Drawn):
-                    raise InputError(f"{label} cannot be Drawn(). Use AgeStructured for that.")
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, ranged(f"LifeHistory {name}", value))
+            if isinstance(value, Drawn):
+                raise InputError(
+                    f"LifeHistory {name} cannot be Drawn(). Use AgeStructured for that."
+                )
+        super().__post_init__()
         l50, l_inf = _at(self.l50, 0.5), _at(self.l_inf, 0.5)
         if not 0.1 * l_inf < l50 < l_inf:
             raise InputError(
@@ -88,7 +81,7 @@ class LifeHistory(Spec):
         self,
         past: PastF | Data,
         *,
-        depletion: Range | None = None,
+        depletion: Parameter | Bounds | None = None,
         lengths: Mapping[str, LengthSample | LengthComposition] | None = None,
         plus_group: int | None = None,
         unit: str | None = None,
@@ -143,7 +136,7 @@ def _at(value: Any, probability: float) -> float:
     return float(value.quantile(probability) if isinstance(value, Prior) else value)
 
 
-def _scale(data: Data, depletion: Range) -> FromDepletion:
+def _scale(data: Data, depletion: Parameter | Bounds) -> FromDepletion:
     if not (catches := data.catch.values).any():
         raise InputError("Every catch is 0, which gives the stock no scale. Check the catches.")
     prior = ranged("depletion", depletion)
@@ -158,10 +151,10 @@ def _scale(data: Data, depletion: Range) -> FromDepletion:
 def _with_indices(data: Data, settings: Mapping[str, Any]) -> tuple[Data, dict[str, Any]]:
     """An index without real values gets a placeholder in the data."""
     indices = settings.get("indices", {})
-    checks.instance("indices", indices, Mapping, "a dict of name: mse.Index(...)")
+    check("indices", indices, Mapping[str, Index])
     indices, names = dict(indices), tuple(x for x in indices if x not in data.indices)
     for name in names:
-        checks.instance(f"indices[{name!r}]", index := indices[name], Index, "mse.Index(...)")
+        index = indices[name]
         if not (isinstance(index.sigma, Prior) or checks.is_number(index.sigma)):
             raise InputError(
                 f"The data have no index {name!r}. To simulate one, give its error, as in "

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from mse.errors import InputError
 from mse.model.reference_points import reference_points
 from mse.numerics.arrays import Floats
 from mse.priors import Parameter, Uniform
-from mse.priors.parameters import check_parameter
+from mse.priors.parameters import NonNegativeParameter, check_parameter
 from mse.priors.values import Parameterised, Values
 from mse.settings import checks
+from mse.settings.ranges import Finite, PositiveCount, Whole, check_fields
 from operating_models.age_structured.model import AgeStructured
 
-Range = Parameter | tuple[float, float]
-"""A number, a prior, or (low, high) for a uniform one."""
+Bounds = tuple[Finite, Finite]
+"""(low, high), which stands for a uniform prior."""
 
 
 def ranged(name: str, value: Any) -> Parameter:
@@ -41,17 +42,14 @@ class PastF(Parameterised):
     "f_msy", or with None a rate.
     """
 
-    F: Mapping[int, Range]
+    F: Mapping[Whole, NonNegativeParameter | Bounds]
     _: KW_ONLY
-    relative_to: str | None
+    relative_to: Literal["M", "f_msy"] | None
 
     def __post_init__(self) -> None:
-        checks.instance("PastF", self.F, Mapping, "a dict of year: F")
-        if self.relative_to is not None:
-            checks.one_of("PastF relative_to", self.relative_to, ("M", "f_msy"))
+        super().__post_init__()
         points = {}
         for year, value in self.F.items():
-            checks.whole("A year of PastF", year)
             points[int(year)] = ranged(label := f"PastF in {year}", value)
             check_parameter(label, points[year], at_least=0)
         if len(points) < 2 or max(points) - min(points) > 1000:
@@ -88,12 +86,11 @@ class LifeHistoryModel(AgeStructured):
     """
 
     past: PastF | None = None
-    simulated_years: int = 10
+    simulated_years: PositiveCount = 10
     simulated_indices: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        checks.instance("past", self.past, (PastF, type(None)), "PastF({year: F}, ...)")
-        checks.whole("simulated_years", self.simulated_years, at_least=1)
+        check_fields(self)
         if self.past is not None:
             if isinstance(self.K, FromDepletion):
                 raise InputError("A pattern of F sets the depletion, so K can only be a scale.")

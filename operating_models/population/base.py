@@ -278,7 +278,6 @@ class Population(OperatingModel):
 
     @functools.cached_property
     def _length_sources(self) -> list[Source]:
-        checks.instance("lengths", self.lengths, Mapping, "a dict of name: mse.LengthSample(...)")
         data, found = self.data, list[Source]()
         if (edges := self.length_edges) is None:
             if self.lengths:
