@@ -149,7 +149,8 @@ def stream_keys(effects: Sequence[Effect]) -> list[str]:
     return keys
 
 
-Effects = Annotated[Sequence[Annotated[Effect, "an effect, such as DieOff(...)"]], "a list"]
+_Event = Annotated[Effect, "an effect, such as DieOff(...)"]
+Effects = Annotated[Sequence[_Event], "a list of effects"]
 
 
 @dataclass(frozen=True)

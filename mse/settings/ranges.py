@@ -47,8 +47,7 @@ Count = Annotated[int, Range(at_least=0)]
 PositiveCount = Annotated[int, Range(at_least=1)]
 
 _UNIONS = (Union, types.UnionType)
-_WORDS = {bool: "True or False", str: "text", type(None): "None"}
-_WORDS |= {Sequence: "a list", range: "a list", tuple: "a pair"}
+_WORDS = {bool: "True or False", str: "text", type(None): "None", range: "a range"}
 
 
 def check_fields(settings: Any) -> None:
@@ -76,7 +75,8 @@ def check(name: str, value: Any, annotation: Any) -> None:
         wanted = [x for x in options if x is not type(None)]
         if len(wanted) == 1 and get_origin(wanted[0]) in (Annotated, Literal):
             fitting = wanted  # whose own error lists the limits or the choices
-        words = " or ".join(dict.fromkeys(map(_in_words, wanted)))
+        words = " or ".join(map(_in_words, wanted))
+        words = words.replace(" or ", ", ", max(words.count(" or ") - 1, 0))
     if not fitting:
         raise InputError(f"{name} must be {words}, not {value!r:.80}.")
     origin, inner = get_origin(fitting[0]), get_args(fitting[0])
@@ -145,10 +145,14 @@ def _in_words(option: Any) -> str:
     if origin is Mapping:
         member = _in_words(inner[1]).removeprefix("a ") if _is_checked(inner[1]) else "value"
         return f"a dict of {_key(inner[0])}: {member}"
+    if origin is Sequence:
+        return "a list of " + re.sub(r"^an? (.*)", r"\1s", _in_words(inner[0]))
+    if origin is tuple:
+        return "a pair of numbers"
     if origin in _UNIONS:
         return " or ".join(map(_in_words, inner))
-    if (origin or option) in _WORDS:
-        return _WORDS[origin or option]
+    if option in _WORDS:
+        return _WORDS[option]
     if inspect.isabstract(option):
         name = re.sub(r"\B([A-Z])", r" \1", option.__name__).lower()
         return f"{'an' if name[0] in 'aeiou' else 'a'} {name}"

@@ -98,7 +98,7 @@ def test_tables_of_draws_as_programs_write_them(tmp_path, text, encoding):
         ({"K": [1500], "rr": [0.3]}, {}, "needs draws of r.*Did you mean 'rr'"),
         ({"K": [1500, 2000], "r": [0.3]}, {}, "same number of draws"),
         ({"K": [1500, np.nan], "r": [0.3, 0.3]}, {}, "Draw 2 of 'K'"),
-        ({"K": [1500, 1500], "r": [0.3, -0.1]}, {}, "out of range: r must be"),
+        ({"K": [1500, 1500], "r": [0.3, -0.1]}, {}, "out of range: Production r must be"),
         ({"K": [1500], "r": [0.3], "shape": [1.2]}, {}, "other values of shape"),
         ({"K": [1500], "r": [0.3]}, {"names": {"M": "r"}}, "Unknown parameter"),
         ({"K": [1500, 100, 1600], "r": [0.3] * 3}, {}, r"1 of 3 .* 2 \(2003\)"),

@@ -134,7 +134,7 @@ def test_stored_results_keep_each_replicates_last_catch(tmp_path):
         (lambda: FISH.model(PAST, indices={"cpue": mse.Index()}), "give its error"),
         (lambda: FISH.model(PAST, selectivty=None), "selectivty"),
         (lambda: PastF({2000: 1}, relative_to="M"), "first and last year"),
-        (lambda: PastF({2000: 0, 2010: -1}, relative_to="M"), "PastF in 2010"),
+        (lambda: PastF({2000: 0, 2010: -1}, relative_to="M"), r"PastF F\[2010\]"),
         (lambda: FISH.model(PAST).replace(F={1990: 0, 2019: 1}), "changes the model's years"),
     ],
 )
