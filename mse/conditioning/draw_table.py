@@ -10,12 +10,12 @@ from urllib.parse import unquote
 import numpy as np
 
 from mse.errors import InputError
-from mse.io.limits import Limits, limit
+from mse.io.limits import SizeLimits, limit
 from mse.io.matrix import read_matrix
 from mse.io.text import check_encoding, start
 from mse.numerics.arrays import Floats
 
-LIMITS = Limits(bytes=600_000_000, rows=2_000_000, columns=100_000, cells=100_000_000)
+LIMITS = SizeLimits(bytes=600_000_000, rows=2_000_000, columns=100_000, cells=100_000_000)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,7 +3,7 @@
 import math
 
 from mse.data import headings
-from mse.data.tables import Table
+from mse.data.tables import DataTable
 from mse.io import cells
 from mse.io.rows import Row
 
@@ -12,7 +12,7 @@ TOTALS |= {"subtotal", "suma", "soma", "somme", "ensemble"}
 
 
 def add(
-    table: Table, name: str, years: dict[int, list[tuple[Row, float]]]
+    table: DataTable, name: str, years: dict[int, list[tuple[Row, float]]]
 ) -> tuple[dict[int, float], list[str]]:
     """Each year's sum, and what the user should know of it. A row of totals is not added."""
     sums, counts, blank, twice, doubled = {}, {}, [], [], []

@@ -11,7 +11,7 @@ from mse.data.across import upright
 from mse.data.fishery import MOST_INDEPENDENT, AgeComposition
 from mse.data.headings import key
 from mse.data.options import MAX_AGES, MAX_YEARS, Names, Note, Options, names
-from mse.data.samples import EFFECTIVE, NSAMP, Sample, check_choice
+from mse.data.samples import EFFECTIVE, NSAMP, SampleTable, check_choice
 from mse.data.sources import Source, read_grids
 from mse.data.tables import find_tables
 from mse.errors import InputError
@@ -113,7 +113,7 @@ def _distinct(labels: Ints) -> tuple[Ints, Ints, Ints]:
 
 def _sample(
     source: Source, options: Options, notes: list[Note], where: Mapping[str, object]
-) -> tuple[Sample, int]:
+) -> tuple[SampleTable, int]:
     """The table, and its column of years."""
     grids = [intercatch.samples(grid, "age") for grid in read_grids((source,), options)]
     grids = [replace(grid, has_samples=True) for grid in upright(grids, options, notes)]
@@ -123,7 +123,7 @@ def _sample(
             f"{table.grid.workbook or table.grid.source} has several tables. Give the ages a file "
             "of their own, or choose a sheet with mse.read_ages(..., sheet='NAME')."
         )
-    sample, time = Sample(table, options.ignore, where), table.times[0]
+    sample, time = SampleTable(table, options.ignore, where), table.times[0]
     sample.free = {at: x for at, x in sample.free.items() if at > time or (at < time and x)}
     sample.drop_conditional()
     return sample, time
@@ -133,11 +133,11 @@ def _age_of(heading: str) -> int | None:
     return headings.age_of(headings.split_unit(heading)[0])
 
 
-def _is_blank(sample: Sample, at: int) -> bool:
+def _is_blank(sample: SampleTable, at: int) -> bool:
     return all(map(cells.is_missing, sample.rows.column(at).values))
 
 
-def _wide(sample: Sample, years: Ints) -> tuple[Ints, Floats]:
+def _wide(sample: SampleTable, years: Ints) -> tuple[Ints, Floats]:
     """The ages [column], and the counts [row, column]."""
     for at, name in list(sample.free.items()):
         before = _age_of(sample.free.get(at - 1, ""))
@@ -170,7 +170,7 @@ def _wide(sample: Sample, years: Ints) -> tuple[Ints, Floats]:
     return ages, sample.of_sex(counts, [sex for sex, _ in columns])
 
 
-def _long(sample: Sample, years: Ints, at: int) -> tuple[Ints, Floats]:
+def _long(sample: SampleTable, years: Ints, at: int) -> tuple[Ints, Floats]:
     """The ages and the counts, each [row, 1]. An age that a year does not list had no fish."""
 
     def age(row: Row, cell: Cell) -> int:
@@ -192,7 +192,7 @@ def _long(sample: Sample, years: Ints, at: int) -> tuple[Ints, Floats]:
     return ages[:, None], counts[:, None]
 
 
-def _repeated(sample: Sample, *keys: Ints) -> int | None:
+def _repeated(sample: SampleTable, *keys: Ints) -> int | None:
     """The first row that repeats another, once the months, sexes and the like are taken."""
     sample.take_labels(any_label=False)
     sample.refuse_rest("an age or a sample size")
@@ -202,7 +202,9 @@ def _repeated(sample: Sample, *keys: Ints) -> int | None:
     return row
 
 
-def _check_sums(sample: Sample, years: Ints, ages: Ints, counts: Floats, total: int | None) -> None:
+def _check_sums(
+    sample: SampleTable, years: Ints, ages: Ints, counts: Floats, total: int | None
+) -> None:
     """Each sample must add up to its total, or to the 1 or 100 that the others do."""
     _, first, of = _distinct(sample.samples(years))
     sums = np.bincount(of, np.nansum(counts, axis=1))
@@ -221,7 +223,7 @@ def _check_sums(sample: Sample, years: Ints, ages: Ints, counts: Floats, total: 
         raise sample.error(row, f"age {age} has no value. Write 0 if no fish had that age.")
 
 
-def _require_fish(sample: Sample, rows: Ints, counts: Floats) -> None:
+def _require_fish(sample: SampleTable, rows: Ints, counts: Floats) -> None:
     """Only whole fish, in numbers that a person could age, can be their own sample size."""
     sums = counts.sum(axis=1)
     is_other = (counts % 1).any(axis=1) | (sums > _MOST_FISH) | np.all(np.abs(sums - 100) <= 2)

@@ -1,7 +1,7 @@
 """Catches by fleet, with no gap, and with no total counted beside its parts."""
 
 from mse.data import headings, patterns
-from mse.data.columns import Column
+from mse.data.columns import DataColumn
 from mse.data.options import MAX_YEARS, Options, say
 from mse.errors import InputError
 from mse.io.limits import limit
@@ -12,13 +12,13 @@ _ACCOUNTS = {"official", "nominal", "ices", "fao", "wg", "estimated", "estimate"
 """Words that name whose figure a catch is, and not which fleet took it."""
 
 
-def is_total(column: Column) -> bool:
+def is_total(column: DataColumn) -> bool:
     """Whether it is headed `total`, `total catch` or the like, and names no fleet."""
     found = headings.words(column.name)
     return bool(found & headings.TOTAL) and found <= headings.TOTAL | _PLAIN
 
 
-def adds_up(parts: list[Column], total: Column) -> bool:
+def adds_up(parts: list[DataColumn], total: DataColumn) -> bool:
     """Whether the parts make the total in most years that have both, perhaps in thousands."""
     sums = _sums(parts)
     ratios = [sums[y] / x for y, x in total.values.items() if x > 0 and y in sums]
@@ -29,8 +29,8 @@ def adds_up(parts: list[Column], total: Column) -> bool:
 
 
 def read_catches(
-    columns: list[Column], unused: list[Column], options: Options
-) -> dict[Column, dict[int, float]]:
+    columns: list[DataColumn], unused: list[DataColumn], options: Options
+) -> dict[DataColumn, dict[int, float]]:
     """Each fleet's catch in every year. A total is marked as left out.
 
     `unused` are the columns left out, among which a total may show that a blank is a zero.
@@ -74,7 +74,7 @@ def read_catches(
     return {fleet: {year: fleet.values.get(year, 0.0) for year in years} for fleet in fleets}
 
 
-def _sums(parts: list[Column]) -> dict[int, float]:
+def _sums(parts: list[DataColumn]) -> dict[int, float]:
     sums: dict[int, float] = {}
     for part in parts:
         for year, value in part.values.items():
@@ -82,7 +82,7 @@ def _sums(parts: list[Column]) -> dict[int, float]:
     return sums
 
 
-def _mismatch(total: Column, columns: list[Column], sums: dict[int, float]) -> int | None:
+def _mismatch(total: DataColumn, columns: list[DataColumn], sums: dict[int, float]) -> int | None:
     """The first year in which the total is not the sum of the rest, to rounding."""
     for year, value in total.values.items():
         rest = sums[year] - value
@@ -92,7 +92,7 @@ def _mismatch(total: Column, columns: list[Column], sums: dict[int, float]) -> i
     return None
 
 
-def _find_total(columns: list[Column]) -> Column | None:
+def _find_total(columns: list[DataColumn]) -> DataColumn | None:
     if len(columns) < 2:
         return None
     sums = _sums(columns)
@@ -122,9 +122,9 @@ def _find_total(columns: list[Column]) -> Column | None:
     return None
 
 
-def _require_one_account(columns: list[Column]) -> None:
+def _require_one_account(columns: list[DataColumn]) -> None:
     """`Official landings` and `ICES landings` are the same fish, counted twice."""
-    seen: dict[frozenset[str], Column] = {}
+    seen: dict[frozenset[str], DataColumn] = {}
     for column in [c for c in columns if not c.stated]:
         found = headings.words(column.name)
         other = seen.setdefault(frozenset(found - _ACCOUNTS - _PLAIN), column)
@@ -135,8 +135,8 @@ def _require_one_account(columns: list[Column]) -> None:
             )
 
 
-def _require_one_stock(columns: list[Column], options: Options) -> None:
-    seen: dict[str, Column] = {}
+def _require_one_stock(columns: list[DataColumn], options: Options) -> None:
+    seen: dict[str, DataColumn] = {}
     for column in columns:
         grid = column.table.grid
         other = seen.setdefault(grid.workbook or grid.source, column)
@@ -159,7 +159,7 @@ def standard_unit(unit: str) -> str:
     return "t" if unit.lower() in (*tonnes, "toneladas") else unit
 
 
-def catch_unit(fleets: list[Column]) -> str | None:
+def catch_unit(fleets: list[DataColumn]) -> str | None:
     """The unit that the headings give, if any."""
     written = {c: c.unit or headings.last_unit(c.name) for c in fleets}
     units = {standard_unit(unit): c for c, unit in written.items() if unit}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mse.data import adding, headings, vocabulary
 from mse.data.headings import key, words
 from mse.data.options import MAX_SERIES, Note, Options, say
-from mse.data.tables import Table
+from mse.data.tables import DataTable
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.limits import limit
@@ -32,10 +32,10 @@ class Doubt(NamedTuple):
 
 
 @dataclass(eq=False)
-class Column:
+class DataColumn:
     """A column of a wide table, or the rows of one series in a long one."""
 
-    table: Table
+    table: DataTable
     position: int
     heading: str
     name: str
@@ -52,7 +52,7 @@ class Column:
     """Of errors: "cv", "log", or "se" if they may be absolute."""
     part: int = 0
     """1 for the errors in cells such as `49000 (0.20)`."""
-    errors: "Column | None" = field(default=None, repr=False)
+    errors: "DataColumn | None" = field(default=None, repr=False)
     sign: vocabulary.Sign = ""
     doubt: Doubt | None = None
     summed: bool = False
@@ -186,7 +186,7 @@ class Column:
         self.guess(option, why, may_count)
 
 
-def find_columns(table: Table, options: Options, notes: list[Note]) -> list[Column]:
+def find_columns(table: DataTable, options: Options, notes: list[Note]) -> list[DataColumn]:
     keys = [key(headings.split_unit(name)[0]) for name in table.names]
 
     def find(*names: str) -> int | None:
@@ -203,8 +203,8 @@ def find_columns(table: Table, options: Options, notes: list[Note]) -> list[Colu
 
 
 def _long(
-    table: Table, label: int, kind: int | None, value: int, units: int | None, notes: list[Note]
-) -> list[Column]:
+    table: DataTable, label: int, kind: int | None, value: int, units: int | None, notes: list[Note]
+) -> list[DataColumn]:
     source, time = table.grid.source, table.times[0]
     errors = {
         position: found[1]
@@ -217,8 +217,8 @@ def _long(
         if name and position not in (label, kind, value, units, time, *errors):
             notes.append(Note(source, name, "left out: not part of the long layout"))
 
-    columns: dict[tuple[str, str], Column] = {}
-    known: dict[tuple[cells.Cell, cells.Cell], Column] = {}
+    columns: dict[tuple[str, str], DataColumn] = {}
+    known: dict[tuple[cells.Cell, cells.Cell], DataColumn] = {}
     for row in table.rows:
         pair = row.at(label), "" if kind is None else row.at(kind)
         if pair not in known:
@@ -230,7 +230,7 @@ def _long(
                 if not stated:
                     text = f"the kind is {cells.quoted(pair[1])}. Write 'catch' or 'index'."
                     raise table.error(row, text)
-            new = Column(table, value, name, headings.series_name(name), time, [], stated)
+            new = DataColumn(table, value, name, headings.series_name(name), time, [], stated)
             new.kind, new.stated = stated or headings.kind_of(name), bool(stated)
             new.unit = headings.split_unit(table.names[value])[1]
             known[pair] = columns.setdefault((key(name), stated), new)
@@ -244,7 +244,7 @@ def _long(
             heading = table.names[position]
             unit = headings.split_unit(heading)[1]
             if column.errors is None:
-                column.errors = Column(
+                column.errors = DataColumn(
                     table, position, heading, heading, time, column.rows, "error", unit, scale=scale
                 )
     return list(columns.values())
@@ -255,7 +255,7 @@ def _is_one_of(cell: cells.Cell, known: set[str]) -> bool:
     return str(cell).lower() in known or (len(found) == 1 and found <= known)
 
 
-def _one_unit(column: Column, position: int) -> str:
+def _one_unit(column: DataColumn, position: int) -> str:
     unit = ""
     for row in [row for row in column.rows if not cells.is_missing(row.at(position))]:
         written = headings.tidy(row.at(position))
@@ -265,7 +265,7 @@ def _one_unit(column: Column, position: int) -> str:
     return unit
 
 
-def _wide(table: Table, options: Options, notes: list[Note]) -> list[Column]:
+def _wide(table: DataTable, options: Options, notes: list[Note]) -> list[DataColumn]:
     source = table.grid.source
     ages = [name for name in table.names if headings.age_of(name) is not None]
     if len(ages) > 2 and not all(name[0] in "AX" for name in ages) and not options.names_all:
@@ -301,12 +301,12 @@ def _wide(table: Table, options: Options, notes: list[Note]) -> list[Column]:
     return columns
 
 
-def _column(table: Table, rows: list[Row], position: int, *, is_unique: bool) -> Column:
+def _column(table: DataTable, rows: list[Row], position: int, *, is_unique: bool) -> DataColumn:
     heading = table.names[position]
     name, unit = headings.split_unit(heading)
     group, group_unit = headings.split_unit(table.groups[position])
     kind = headings.kind_of(name, unit)
-    column = Column(table, position, heading, name, -1, rows, kind, unit or group_unit)
+    column = DataColumn(table, position, heading, name, -1, rows, kind, unit or group_unit)
     error = headings.split_error(name.rstrip("%_ "))
     if _attach_brackets(column, error[1] if error else "se"):
         column.name = (error and error[0]) or name
@@ -333,17 +333,17 @@ def _column(table: Table, rows: list[Row], position: int, *, is_unique: bool) ->
     return column
 
 
-def _holds_dates(table: Table, position: int) -> bool:
+def _holds_dates(table: DataTable, position: int) -> bool:
     """A few dates among numbers are numbers that a spreadsheet has spoilt, and are refused."""
     filled = [row.at(position) for row in table.rows]
     filled = [cell for cell in filled if cells.is_number(cell) or cells.is_date(cell)]
     return bool(filled) and all(map(cells.is_date, filled))
 
 
-def _attach_brackets(column: Column, scale: str) -> bool:
+def _attach_brackets(column: DataColumn, scale: str) -> bool:
     if not any(cells.split_brackets(row.at(column.position))[1] for row in column.rows):
         return False
-    column.errors = Column(
+    column.errors = DataColumn(
         *(column.table, column.position, column.heading, column.name, column.time, column.rows),
         kind="error",
         scale=scale,
@@ -352,7 +352,7 @@ def _attach_brackets(column: Column, scale: str) -> bool:
     return True
 
 
-def _assign_times(table: Table, columns: list[Column], notes: list[Note]) -> None:
+def _assign_times(table: DataTable, columns: list[DataColumn], notes: list[Note]) -> None:
     """`survey_year` dates the survey alone. Any other year column dates those to its right."""
     owners = {}
     for time in table.times if len(table.times) > 1 else []:

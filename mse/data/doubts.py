@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mse.data.columns import Column
+from mse.data.columns import DataColumn
 from mse.data.headings import key
 from mse.data.options import Note, say
 from mse.errors import InputError
@@ -15,7 +15,7 @@ _READ = {
 }
 
 
-def settled(columns: list[Column]) -> dict[str, Any]:
+def settled(columns: list[DataColumn]) -> dict[str, Any]:
     """The options that read the same data with no guess."""
     roles: dict[str, Any] = {
         kind: list(dict.fromkeys(c.label for c in columns if c.kind == kind))
@@ -26,9 +26,9 @@ def settled(columns: list[Column]) -> dict[str, Any]:
     return roles
 
 
-def warnings(columns: list[Column]) -> list[Note]:
+def warnings(columns: list[DataColumn]) -> list[Note]:
     """Of the columns that are left out for a reason. Any other guess is an error."""
-    groups: dict[tuple[Any, ...], list[Column]] = {}
+    groups: dict[tuple[Any, ...], list[DataColumn]] = {}
     for column in columns:
         if column.doubt:
             groups.setdefault((column.table, column.kind, column.doubt), []).append(column)
@@ -43,11 +43,11 @@ def warnings(columns: list[Column]) -> list[Note]:
     return [_warning(group, roles) for group in groups.values()]
 
 
-def _could_count(column: Column) -> bool:
+def _could_count(column: DataColumn) -> bool:
     return column.kind != "other" or bool(column.doubt and column.doubt.may_count)
 
 
-def _refusal(groups: list[list[Column]], roles: dict[str, Any]) -> InputError:
+def _refusal(groups: list[list[DataColumn]], roles: dict[str, Any]) -> InputError:
     said = []
     for first, *rest in groups:
         assert first.doubt
@@ -64,7 +64,7 @@ def _refusal(groups: list[list[Column]], roles: dict[str, Any]) -> InputError:
     )
 
 
-def _warning(group: list[Column], roles: dict[str, Any]) -> Note:
+def _warning(group: list[DataColumn], roles: dict[str, Any]) -> Note:
     first, names = group[0], list(dict.fromkeys(c.label for c in group))
     assert first.doubt
     option, why, remedy, _ = first.doubt

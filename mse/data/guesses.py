@@ -5,20 +5,20 @@ from itertools import combinations, permutations, product
 
 from mse.data import headings, patterns, vocabulary
 from mse.data.catches import is_total
-from mse.data.columns import NEITHER, Column
+from mse.data.columns import NEITHER, DataColumn
 from mse.data.headings import key, words
 from mse.data.options import say
-from mse.data.tables import Table
+from mse.data.tables import DataTable
 from mse.errors import InputError
 
 _SILENT = "the heading does not say what it holds"
 
 
-def _open(columns: list[Column], *kinds: str) -> list[Column]:
+def _open(columns: list[DataColumn], *kinds: str) -> list[DataColumn]:
     return [c for c in columns if c.kind in kinds and not c.stated]
 
 
-def by_words(columns: list[Column]) -> None:
+def by_words(columns: list[DataColumn]) -> None:
     """Apply the wider vocabulary to one table."""
     for column in _open(columns, ""):
         if column.labels_rows:
@@ -64,7 +64,7 @@ def by_words(columns: list[Column]) -> None:
         named[0].guess("catch", "the heading may mean something else, but no other names a catch")
 
 
-def by_file_name(table: Table, columns: list[Column]) -> None:
+def by_file_name(table: DataTable, columns: list[DataColumn]) -> None:
     """JABBA's catch file has only the names of fleets for headings."""
     subject = vocabulary.subject(table.grid.name)
     catches = [c for c in columns if c.kind == "catch"]
@@ -97,7 +97,7 @@ def by_file_name(table: Table, columns: list[Column]) -> None:
 _SECTORS = {"small", "large", "foreign", "domestic", "other", "national", "local", "charter"}
 
 
-def limits(columns: list[Column]) -> None:
+def limits(columns: list[DataColumn]) -> None:
     """Leave out the pairs that bracket another column."""
     series = [c for c in _open(columns, "", "catch", "index") if c.numbers]
     estimates = [c for c in columns if c.kind in ("", "catch", "index") and c.numbers]
@@ -130,7 +130,7 @@ def limits(columns: list[Column]) -> None:
             column.passed_over = True
 
 
-def _may_bound(column: Column, middle: Column) -> bool:
+def _may_bound(column: DataColumn, middle: DataColumn) -> bool:
     found, own = words(column.name), words(middle.name)
     if found & (vocabulary.LOW | vocabulary.HIGH):
         return not column.sign or bool(found & own)
@@ -141,7 +141,7 @@ def _may_bound(column: Column, middle: Column) -> bool:
     return not column.sign or (key(middle.name) in key(column.name) and column.name != middle.name)
 
 
-def subtotals(columns: list[Column], *kinds: str) -> None:
+def subtotals(columns: list[DataColumn], *kinds: str) -> None:
     """Leave out a column that is the sum of others. `read_catches` checks a named grand total."""
     pool = [c for c in _open(columns, *kinds) if c.numbers]
     for total in sorted(pool, key=lambda c: sum(c.numbers.values())):
@@ -173,7 +173,7 @@ def subtotals(columns: list[Column], *kinds: str) -> None:
                 total.guess(about, why, may_count=not exact)
 
 
-def fleets(columns: list[Column]) -> None:
+def fleets(columns: list[DataColumn]) -> None:
     """Leave out what a file of catches holds beside them."""
     unknown = [c for c in _open(columns, "catch") if c.sign != "catch" and not c.summed]
     for column in [c for c in unknown if not vocabulary.is_fleet(c.name) and not is_total(c)]:
@@ -193,7 +193,7 @@ def fleets(columns: list[Column]) -> None:
                 column.set_aside("catch", f"it is {other.name!r} in another unit")
 
 
-def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> None:
+def indices(table: DataTable, columns: list[DataColumn], with_errors: set[DataColumn]) -> None:
     """Make an index of each column that is still without a role, or leave it out."""
     catches = [c for c in columns if c.kind == "catch"]
     for column in _open(columns, "", "index"):
@@ -253,11 +253,11 @@ def indices(table: Table, columns: list[Column], with_errors: set[Column]) -> No
 _PLAIN_INDEX = headings.INDEX | vocabulary.INDEX | {"standardized", "standardised", "std", "de"}
 
 
-def _is_whole(column: Column) -> bool:
+def _is_whole(column: DataColumn) -> bool:
     return all(x == int(x) for x in column.numbers.values())
 
 
-def _no_index(column: Column, catches: list[Column]) -> str:
+def _no_index(column: DataColumn, catches: list[DataColumn]) -> str:
     if patterns.is_constant(column, 3 if column.kind else 2):
         return "it has one value throughout, which would pass for proof of a constant stock"
     if column.kind:
@@ -276,7 +276,7 @@ def _no_index(column: Column, catches: list[Column]) -> str:
     return ""
 
 
-def _repeats(series: list[Column]) -> None:
+def _repeats(series: list[DataColumn]) -> None:
     """Doubt an index by its neighbours. Two forms of one would give it twice the weight."""
     raw = {"nominal", "nominale", "raw", "unstandardized", "unstandardised", "bruta", "brute"}
     raw |= vocabulary.FITTED
@@ -294,7 +294,7 @@ def _repeats(series: list[Column]) -> None:
             one.guess("index", f"it rises where {other.name!r} falls, as fishing pressure does")
 
 
-def _strays(series: list[Column]) -> None:
+def _strays(series: list[DataColumn]) -> None:
     """Doubt `Survey coverage`: an unknown word, and numbers unlike those of the plain indices."""
     plain = [c for c in series[:30] if not c.doubt and (c.errors or not _unknown_words(c))]
     for column in [c for c in series if not c.doubt and not c.errors and _unknown_words(c)]:
@@ -305,21 +305,21 @@ def _strays(series: list[Column]) -> None:
             column.guess("index", why)
 
 
-def _unknown_words(index: Column) -> set[str]:
+def _unknown_words(index: DataColumn) -> set[str]:
     """Capitals among small letters, as in `Survey JPN`, are taken for a label."""
     name = index.name if index.name.isupper() else re.sub(r"[A-Z]{2,}", " ", index.name)
     known = _PLAIN_INDEX | vocabulary.OF_AN_INDEX
     return {word for word in words(name) - known if not vocabulary.is_qualifier(word)}
 
 
-def _is_vague(index: Column) -> bool:
+def _is_vague(index: DataColumn) -> bool:
     """Whether it is called an index, but not of what."""
     found = words(index.name)
     is_known = index.errors or all(map(vocabulary.is_qualifier, found))
     return not is_known and found & _PLAIN_INDEX in ({"index"}, {"indice"}, {"indice", "de"})
 
 
-def _refuse_two_accounts(catches: list[Column]) -> None:
+def _refuse_two_accounts(catches: list[DataColumn]) -> None:
     """That these are catches at all rests on the wider vocabulary, and one guess is enough."""
     for column in catches:
         said = f"{column.name} {column.table.groups[column.position]} {column.table.grid.name}"
@@ -333,7 +333,7 @@ def _refuse_two_accounts(catches: list[Column]) -> None:
             )
 
 
-def added(catches: list[Column]) -> None:
+def added(catches: list[DataColumn]) -> None:
     """Adding up is a guess, unless a total confirms it or the headings name fleets."""
     unproven = [c for c in catches if not c.stated and not c.summed] if len(catches) > 1 else []
     if any(words(c.name) & vocabulary.ACCOUNTS for c in unproven):

@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from mse.data.columns import Column
+from mse.data.columns import DataColumn
 from mse.data.fishery import Series
 from mse.data.options import Options, say
 from mse.errors import InputError
@@ -21,7 +21,7 @@ _SAID = {
 }
 
 
-def read_index(column: Column, options: Options) -> tuple[Series, str]:
+def read_index(column: DataColumn, options: Options) -> tuple[Series, str]:
     """The series, and a few words on what was done to it."""
     values, remarks = {}, []
     for year, value in column.values.items():
@@ -56,7 +56,7 @@ def read_index(column: Column, options: Options) -> tuple[Series, str]:
 
 
 def _scale(
-    column: Column, errors: dict[int, float], values: dict[int, float], options: Options
+    column: DataColumn, errors: dict[int, float], values: dict[int, float], options: Options
 ) -> str:
     if column.scale in ("cv", "log"):
         return column.scale
@@ -80,7 +80,7 @@ def _scale(
     )
 
 
-def _check(index: Column, errors: Column, cvs: dict[int, float], scale: str) -> None:
+def _check(index: DataColumn, errors: DataColumn, cvs: dict[int, float], scale: str) -> None:
     for year, cv in cvs.items():
         start = f"the CV of {index.name!r} is {cv:g} in {year}."
         if cv <= 0:
@@ -92,7 +92,7 @@ def _check(index: Column, errors: Column, cvs: dict[int, float], scale: str) -> 
             raise errors.error(year, f"{start} The most allowed is {MAX_CV}. {remedy}")
 
 
-def require_overlap(column: Column, series: Series, first: int, last: int) -> None:
+def require_overlap(column: DataColumn, series: Series, first: int, last: int) -> None:
     """Two-digit years in one file and four-digit years in another would never meet."""
     if series.years[-1] < first or series.years[0] > last + 1:
         raise InputError(

@@ -10,7 +10,7 @@ from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
 from mse.io.numbers import to_numbers
-from mse.io.rows import Column, Row, Rows
+from mse.io.rows import CellColumn, Row, Rows
 
 _EXCHANGE = """RecordType Country Year SeasonType Season Fleet AreaType FishingArea DepthRange
     Species Stock CatchCategory ReportingCategory Sex CANUMtype AgeLength PlusGroup SampledCatch
@@ -53,7 +53,7 @@ def samples(grid: Grid, kind: str) -> Grid:
     columns = {kind: rows.column(at["class"]), "count": _counts(grid, rows, at)}
     if kind == "age" and "plusgroup" in at:
         ages, plus = (rows.column(at[x]).map(cells.shown, object) for x in ("class", "plusgroup"))
-        columns[kind] = Column.of(np.where(ages == plus, ages + "+", ages))
+        columns[kind] = CellColumn.of(np.where(ages == plus, ages + "+", ages))
     if kind == "length" and "unitageorlength" in at:
         columns["unit"] = rows.column(at["unitageorlength"])
     for place, name in enumerate(keys):
@@ -73,10 +73,10 @@ def _melted(grid: Grid, top: Row, rows: Rows, kind: str) -> Grid:
         raise InputError(f"{grid.source}, row {row.number} is cut short. Save the file again.")
     classes, each = np.divmod(np.arange(len(found) * len(rows)), len(rows))
     counts = [rows.column(at).map(lambda x: x or "0", object) for at in found]
-    sexes, sizes = (Column.of(np.array([x[i] for x in found.values()], object)) for i in (1, 3))
-    named: list[tuple[Cell, Column]] = [
+    sexes, sizes = (CellColumn.of(np.array([x[i] for x in found.values()], object)) for i in (1, 3))
+    named: list[tuple[Cell, CellColumn]] = [
         ("length (mm)" if kind == "length" else kind, sizes[classes]),
-        ("count", Column.of(np.concatenate(counts))),
+        ("count", CellColumn.of(np.concatenate(counts))),
         ("Sex", sexes[classes]),
     ]
     named += [(x, rows.column(at)[each]) for at, x in enumerate(top.cells) if _key(x) in _LABELS]
@@ -101,10 +101,10 @@ def _headings(grid: Grid) -> Row | None:
     return Row(0, list(_EXCHANGE.split())) if is_exchange else None
 
 
-def _counts(grid: Grid, rows: Rows, at: dict[str, int]) -> Column:
+def _counts(grid: Grid, rows: Rows, at: dict[str, int]) -> CellColumn:
     """In single fish. InterCatch writes -9 for a missing value."""
     column = rows.column(at["count"])
-    column = Column(column.codes, ["" if cells.shown(x) == "-9" else x for x in column.values])
+    column = CellColumn(column.codes, ["" if cells.shown(x) == "-9" else x for x in column.values])
     units = rows.column(at["unitcanum"]) if "unitcanum" in at else None
     if units is None or {_key(x) for x in units.values} == {"n"}:
         return column
@@ -116,4 +116,4 @@ def _counts(grid: Grid, rows: Rows, at: dict[str, int]) -> Column:
         lambda row: f"{grid.source}, row {rows.numbers[row]}",
         grid.separator,
     )
-    return Column.of(counts * scales)
+    return CellColumn.of(counts * scales)

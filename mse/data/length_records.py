@@ -13,8 +13,8 @@ from mse.data.headings import key
 from mse.data.layout import Grid
 from mse.data.length_layout import MILLIMETRES, class_of, is_length, unit_in, year_in
 from mse.data.options import Options
-from mse.data.samples import EFFECTIVE, NSAMP, Sample
-from mse.data.tables import Table
+from mse.data.samples import EFFECTIVE, NSAMP, SampleTable
+from mse.data.tables import DataTable
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell, quoted
@@ -33,7 +33,7 @@ _DATES = ("date", "fecha", "data")
 
 
 @dataclass(frozen=True)
-class Records:
+class LengthRecords:
     """What a table holds, a class and year at a time, and what its headings say about it."""
 
     years: Ints
@@ -58,17 +58,17 @@ def read_records(
     where: Mapping[str, object],
     year: int | None,
     sample_size: float | str | None,
-) -> tuple[Records, list[str]]:
+) -> tuple[LengthRecords, list[str]]:
     """The records, and remarks on how they were read."""
-    reader = _Reader(grid, options, where, year, sample_size)
+    reader = _LengthTable(grid, options, where, year, sample_size)
     return reader.records(), reader.remarks
 
 
-def _records(years: Ints, classes: Floats, fish: Floats, **rest: Any) -> Records:
+def _records(years: Ints, classes: Floats, fish: Floats, **rest: Any) -> LengthRecords:
     """From arrays that broadcast together. The last axis of `classes` is as from `_class`."""
     parts = np.broadcast_arrays(years, *np.moveaxis(classes, -1, 0), np.nan_to_num(fish))
     kept = ~np.isnan(parts[1])
-    return Records(*(part[kept] for part in parts), **rest)
+    return LengthRecords(*(part[kept] for part in parts), **rest)
 
 
 def _data_rows(body: Rows) -> Rows:
@@ -112,7 +112,7 @@ def _has_row_names(names: list[str], rows: Rows) -> bool:
     return first.counts_rows or not any(x == "" or str(x)[0] == "#" for x in last.values)
 
 
-class _Reader(Sample):
+class _LengthTable(SampleTable):
     def __init__(
         self,
         grid: Grid,
@@ -131,10 +131,10 @@ class _Reader(Sample):
         self.title = " ".join(cells.shown(cell) for row in above for cell in row.cells)
         self.year, self.sample_size, self.is_headed = year, sample_size, top is not None
         names = _names(heading.cells, rows)
-        table = Table(grid, names, [""] * len(names), [], rows, options.decimal)
+        table = DataTable(grid, names, [""] * len(names), [], rows, options.decimal)
         super().__init__(table, options.ignore, where)
 
-    def records(self) -> Records:
+    def records(self) -> LengthRecords:
         free = self.free
         times = [at for at in free if headings.is_year(free[at])]
         times = times or [at for at in free if headings.is_time(free[at]) and self._dated(at)]
@@ -236,7 +236,7 @@ class _Reader(Sample):
             cell = self.rows[int(row)].at(at)
             raise self.error(row, f"{quoted(cell)} is not a length. Correct it.")
 
-    def _years_across(self, years: dict[int, int], lengths: list[int]) -> Records:
+    def _years_across(self, years: dict[int, int], lengths: list[int]) -> LengthRecords:
         """A row a class and a column a year, or a column of measured fish for each year."""
         if self.is_headed and self.year is not None:
             raise InputError(f"{self.source} has its own years, so leave out year={self.year}.")
@@ -278,7 +278,7 @@ class _Reader(Sample):
         values = [max(cells.readings(x.low).values(), default=0) if x else -1 for x in found]
         return values == sorted(set(values))
 
-    def _classes_across(self, time: int | None) -> Records:
+    def _classes_across(self, time: int | None) -> LengthRecords:
         size = self.take_size(self.sample_size, EFFECTIVE, NSAMP)
         while self.take(_SUMMARY) is not None:
             pass
@@ -310,7 +310,7 @@ class _Reader(Sample):
             classes[:, 1] = ends[np.searchsorted(edges, classes[:, 0])]
         return _records(years[:, None], classes, counts, sizes=sizes, labelling=labelling)
 
-    def _long(self, time: int | None, at: int) -> Records:
+    def _long(self, time: int | None, at: int) -> LengthRecords:
         """A row for each year and class, or for each fish."""
         heading = self.free.pop(at)
         size = self.take_size(self.sample_size, EFFECTIVE, NSAMP)

@@ -10,7 +10,7 @@ from mse.data import intercatch
 from mse.data.fishery import MOST_INDEPENDENT, LengthComposition, checked_lengths
 from mse.data.layout import Grid
 from mse.data.length_layout import MILLIMETRES, find_headings, sample_grid
-from mse.data.length_records import Records, read_records
+from mse.data.length_records import LengthRecords, read_records
 from mse.data.options import MAX_YEARS, SAMPLES, Names, Note, Options, names
 from mse.data.samples import check_choice
 from mse.data.sources import Source, read_grids
@@ -127,7 +127,9 @@ def lengths_with_notes(
     return checked_lengths(grid.source, table)
 
 
-def _converted(where: str, records: Records, unit: str | None, to: str | None) -> Records:
+def _converted(
+    where: str, records: LengthRecords, unit: str | None, to: str | None
+) -> LengthRecords:
     written = {name for name, size in MILLIMETRES.items() if (records.units == size).any()}
     if unit and written - {unit}:
         raise InputError(f"{where} says that its lengths are not in {unit}. Leave out unit=.")
@@ -144,7 +146,7 @@ def _converted(where: str, records: Records, unit: str | None, to: str | None) -
 
 
 def _tabulate(
-    where: str, records: Records, lows: Floats, edges: Floats, labels: Floats | None = None
+    where: str, records: LengthRecords, lows: Floats, edges: Floats, labels: Floats | None = None
 ) -> LengthComposition:
     """`lows` has a length inside each record's class."""
     years, rows = np.unique(records.years, return_inverse=True)
@@ -168,7 +170,7 @@ def _grid(where: str, first: float, last: float, width: float) -> Floats:
 
 
 def _measured(
-    where: str, records: Records, width: float | None, labels: str | None
+    where: str, records: LengthRecords, width: float | None, labels: str | None
 ) -> LengthComposition:
     """Fish are measured to the unit below, unless their lengths are said to be midpoints."""
     lengths = np.where(np.isnan(records.highs), records.lows, (records.lows + records.highs) / 2)
@@ -194,7 +196,9 @@ def _is_whole(values: Floats | float) -> bool:
     return bool(np.all(np.abs(values - np.round(values)) < 1e-4))
 
 
-def _classes(grid: Grid, records: Records, labelling: str, notes: list[Note]) -> LengthComposition:
+def _classes(
+    grid: Grid, records: LengthRecords, labelling: str, notes: list[Note]
+) -> LengthComposition:
     """Classes that no row lists had no fish. They are as wide as the narrowest."""
     where, given = grid.source, np.unique(np.round(records.lows, 9))
     if len(given) < 2:
@@ -257,7 +261,7 @@ def _joined(where: str, table: LengthComposition, width: float) -> LengthComposi
 
 
 def _scaled(
-    where: str, table: LengthComposition, found: Records, sample_size: float | None
+    where: str, table: LengthComposition, found: LengthRecords, sample_size: float | None
 ) -> LengthComposition:
     if sample_size is None and not found.sizes:
         # Proportions do not say how many fish were measured, but it was more than one.

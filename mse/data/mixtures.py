@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from mse.data import headings, vocabulary
 from mse.data.adding import TOTALS
 from mse.data.catches import standard_unit
-from mse.data.columns import Column
+from mse.data.columns import DataColumn
 from mse.data.headings import key, words
 from mse.data.options import Options, say
 from mse.errors import InputError
 from mse.io import cells
 
 
-def check(catches: list[Column], columns: list[Column], options: Options) -> None:
+def check(catches: list[DataColumn], columns: list[DataColumn], options: Options) -> None:
     for catch in {(c.table, id(c.rows)): c for c in catches}.values():
         table = catch.table
         used = {c.position for c in columns if c.table is table and c.kind != "other"}
@@ -24,7 +24,7 @@ def check(catches: list[Column], columns: list[Column], options: Options) -> Non
                     raise InputError(f"In {table.grid.source}, {text}")
 
 
-def _doubts(catch: Column, at: int, name: str) -> Iterator[str]:
+def _doubts(catch: DataColumn, at: int, name: str) -> Iterator[str]:
     years: dict[int | None, dict[str, str]] = {}
     for row in catch.rows:
         label = headings.tidy(row.at(at))

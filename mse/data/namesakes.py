@@ -3,7 +3,7 @@
 from itertools import combinations
 
 from mse.data import headings, patterns, vocabulary
-from mse.data.columns import Column
+from mse.data.columns import DataColumn
 from mse.data.headings import key, words
 
 _BARE = headings.INDEX | vocabulary.INDEX
@@ -12,13 +12,13 @@ _NO_SURVEY = vocabulary.ERRORS | vocabulary.FITTED | vocabulary.LOW | vocabulary
 _NO_SURVEY |= {"se", "sd", "cv", "cvs", "stderr", "nominal", "raw", "copy", "copia", "copie"}
 
 
-def name_by_file(columns: list[Column]) -> None:
+def name_by_file(columns: list[DataColumn]) -> None:
     """A heading such as `Index` gives way to the name of its file or sheet.
 
     Those that may be one index twice, or an index and its errors, keep theirs and are refused.
     """
     with_errors = {column.table for column in columns if column.kind == "error"}
-    groups: dict[str, list[Column]] = {}
+    groups: dict[str, list[DataColumn]] = {}
     for column in columns:
         found = words(column.name)
         is_bare = found <= _BARE or (column.table in with_errors and key(column.name) in _VALUES)
@@ -38,18 +38,18 @@ def name_by_file(columns: list[Column]) -> None:
                 column.reason = "it is named for its file or sheet"
 
 
-def _origin(column: Column) -> str:
+def _origin(column: DataColumn) -> str:
     grid = column.table.grid
     return headings.tidy(grid.sheet if grid.sheet == grid.name else grid.name.split(" Sheet")[0])
 
 
-def _is_survey(column: Column) -> bool:
+def _is_survey(column: DataColumn) -> bool:
     name = column.table.grid.name
     is_errors = name.lower().startswith(("secpue", "cvcpue")) or words(name) & _NO_SURVEY
     return bool(name) and not is_errors and vocabulary.subject(name) in ("", "index")
 
 
-def _may_be_one(one: Column, other: Column) -> bool:
+def _may_be_one(one: DataColumn, other: DataColumn) -> bool:
     small, large = sorted(max(c.numbers.values(), default=0) for c in (one, other))
     is_errors = one.numbers.keys() == other.numbers.keys() and small < 0.6 < 1 < large
     return is_errors or bool(patterns.ratio(one.numbers, other.numbers, 0.02))

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mse.errors import InputError
-from mse.io.limits import Limits
+from mse.io.limits import SizeLimits
 from mse.io.text import check_encoding
 from mse.settings import checks
 
 MAX_YEARS = 1000
 MAX_SERIES = 500
 MAX_AGES = 300
-YEARLY = Limits(bytes=50_000_000, rows=600_000, columns=2000, cells=6_000_000)
+YEARLY = SizeLimits(bytes=50_000_000, rows=600_000, columns=2000, cells=6_000_000)
 """Room for the most years and series in either layout."""
-SAMPLES = Limits(bytes=200_000_000, rows=5_000_000, columns=2500, cells=20_000_000)
+SAMPLES = SizeLimits(bytes=200_000_000, rows=5_000_000, columns=2500, cells=20_000_000)
 """Of lengths, which may have a row for each fish."""
 
 Names = str | Iterable[str] | None

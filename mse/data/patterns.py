@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 from statistics import StatisticsError, correlation
 
-from mse.data.columns import Column
+from mse.data.columns import DataColumn
 
 _NEAR = 24
 """The most neighbours that a subtotal is sought among."""
@@ -13,17 +13,17 @@ _FEW = 8
 """Among so many columns, every subset is tried."""
 
 
-def is_constant(column: Column, least: int = 3) -> bool:
+def is_constant(column: DataColumn, least: int = 3) -> bool:
     return len(column.numbers) >= least and len(set(column.numbers.values())) == 1
 
 
-def is_stepped(column: Column) -> bool:
+def is_stepped(column: DataColumn) -> bool:
     """Whether it stays put in most years, as a quota or an assumed error does."""
     values = [x for x in column.numbers.values() if x]
     return len(values) >= 5 and sum(a == b for a, b in pairwise(values)) > 0.55 * (len(values) - 1)
 
 
-def is_counter(column: Column) -> bool:
+def is_counter(column: DataColumn) -> bool:
     values = list(column.numbers.values())
     return len(values) >= 5 and all(b - a == 1 for a, b in pairwise(values))
 
@@ -38,19 +38,19 @@ def ratio(top: dict[int, float], bottom: dict[int, float], within: float = 0.01)
     return sum(ratios) / len(ratios) if max(ratios) < (1 + 2 * within) * min(ratios) else None
 
 
-def is_converted(column: Column, tonnes: dict[int, float]) -> bool:
+def is_converted(column: DataColumn, tonnes: dict[int, float]) -> bool:
     """Whether it is the same weights in kilograms or pounds."""
     factor = ratio(column.numbers, tonnes) or 0
     return any(abs(factor / unit - 1) < 0.002 for unit in (1000, 2204.6))
 
 
-def is_product(whole: Column, one: Column, other: Column) -> bool:
+def is_product(whole: DataColumn, one: DataColumn, other: DataColumn) -> bool:
     """Whether the first is the product of the others, as catch is of effort and CPUE."""
     product = {y: x * other.numbers.get(y, 0) for y, x in one.numbers.items()}
     return ratio(whole.numbers, product) is not None
 
 
-def likeness(one: Column, other: Column) -> float:
+def likeness(one: DataColumn, other: DataColumn) -> float:
     """Their correlation, or NaN if one is constant or they share under six years."""
     pairs = [(x, other.numbers[y]) for y, x in one.numbers.items() if y in other.numbers]
     try:
@@ -59,12 +59,14 @@ def likeness(one: Column, other: Column) -> float:
         return math.nan
 
 
-def summed(columns: Sequence[Column]) -> dict[int, float]:
+def summed(columns: Sequence[DataColumn]) -> dict[int, float]:
     years = sorted({year for column in columns for year in column.numbers})
     return {year: sum(column.numbers.get(year, 0) for column in columns) for year in years}
 
 
-def parts_of(total: Column, others: Sequence[Column], *, share: float = 1) -> list[Column]:
+def parts_of(
+    total: DataColumn, others: Sequence[DataColumn], *, share: float = 1
+) -> list[DataColumn]:
     """Two or more columns that add up to the total, to rounding, in that share of its years."""
     values = {year: x for year, x in total.numbers.items() if x > 0}
     if len(set(values.values())) < 2:
@@ -72,7 +74,7 @@ def parts_of(total: Column, others: Sequence[Column], *, share: float = 1) -> li
     misses = int((1 - share) * len(values) + 1e-9)
     step = _step(total)
 
-    def fits(group: Sequence[Column]) -> bool:
+    def fits(group: Sequence[DataColumn]) -> bool:
         missed = 0
         for year, value in values.items():
             gap = abs(sum(c.numbers.get(year, 0) for c in group) - value)
@@ -81,7 +83,7 @@ def parts_of(total: Column, others: Sequence[Column], *, share: float = 1) -> li
                 return False
         return True
 
-    def matter(group: Sequence[Column]) -> bool:
+    def matter(group: Sequence[DataColumn]) -> bool:
         """A fleet within the rounding of the rest would make a copy pass for a sum."""
         return not any(fits([column]) for column in group)
 
@@ -89,7 +91,7 @@ def parts_of(total: Column, others: Sequence[Column], *, share: float = 1) -> li
     return next((list(g) for g in _groups(total, parts) if fits(g) and matter(g)), [])
 
 
-def _groups(total: Column, parts: list[Column]) -> Iterator[Sequence[Column]]:
+def _groups(total: DataColumn, parts: list[DataColumn]) -> Iterator[Sequence[DataColumn]]:
     if len(parts) < 2:
         return
     yield parts
@@ -102,7 +104,7 @@ def _groups(total: Column, parts: list[Column]) -> Iterator[Sequence[Column]]:
         yield from combinations(near, count)
 
 
-def _step(column: Column) -> float:
+def _step(column: DataColumn) -> float:
     """The last decimal place that its values use."""
     for digits in range(7):
         if all(abs(round(x, digits) - x) < 1e-9 for x in column.numbers.values()):
@@ -110,13 +112,13 @@ def _step(column: Column) -> float:
     return 0.0
 
 
-def lies_under(low: Column, high: Column) -> bool:
+def lies_under(low: DataColumn, high: DataColumn) -> bool:
     """Whether the first never exceeds the second, and is not its copy."""
     pairs = [(x, high.numbers[y]) for y, x in low.numbers.items() if y in high.numbers]
     return all(a <= b for a, b in pairs) and any(a < b for a, b in pairs)
 
 
-def are_limits(low: Column, middle: Column, high: Column, *, strictly: bool) -> bool:
+def are_limits(low: DataColumn, middle: DataColumn, high: DataColumn, *, strictly: bool) -> bool:
     """Whether the outer two lie as a confidence interval does.
 
     Any three series of different sizes lie in order. An interval is also even about its estimate,

@@ -10,7 +10,7 @@ from mse.data import doubts, guesses, mixtures, namesakes, roles
 from mse.data.across import upright
 from mse.data.ages import ages_with_notes, read_ages
 from mse.data.catches import catch_unit, read_catches
-from mse.data.columns import Column, find_columns
+from mse.data.columns import DataColumn, find_columns
 from mse.data.fishery import AgeComposition, Data, LengthComposition, Series
 from mse.data.headings import key
 from mse.data.indices import read_index, require_overlap
@@ -170,7 +170,7 @@ def read(
     return Reading(data, [note for note in notes if not note.warns], doubts.settled(columns))
 
 
-def _require_catches(columns: list[Column]) -> None:
+def _require_catches(columns: list[DataColumn]) -> None:
     if not any(column.kind == "catch" for column in columns):
         sources = ", ".join(dict.fromkeys(column.source for column in columns)) or "the data"
         found = ", ".join(repr(column.heading) for column in columns[:20])
@@ -180,8 +180,8 @@ def _require_catches(columns: list[Column]) -> None:
         )
 
 
-def _require_distinct(columns: list[Column]) -> None:
-    seen: dict[tuple[str, str], Column] = {}
+def _require_distinct(columns: list[DataColumn]) -> None:
+    seen: dict[tuple[str, str], DataColumn] = {}
     for column in columns:
         first = seen.setdefault((column.kind, key(column.name)), column)
         if column.kind in ("catch", "index") and first is not column:
@@ -193,7 +193,7 @@ def _require_distinct(columns: list[Column]) -> None:
             raise InputError(f"{first} and {column} have the same name. {remedy}")
 
 
-def _describe(columns: list[Column], remarks: dict[Column, str]) -> list[Note]:
+def _describe(columns: list[DataColumn], remarks: dict[DataColumn, str]) -> list[Note]:
     used = {column.errors for column in columns if column.kind == "index"}
     notes = []
     for column in columns:

@@ -4,13 +4,13 @@ import re
 
 from mse.data import guesses, patterns, uncertainty
 from mse.data.catches import adds_up, is_total
-from mse.data.columns import Column
+from mse.data.columns import DataColumn
 from mse.data.headings import key, words
 from mse.data.options import Options, say
-from mse.data.tables import Table
+from mse.data.tables import DataTable
 from mse.errors import InputError, unknown
 
-Tables = dict[Table, list[Column]]
+Tables = dict[DataTable, list[DataColumn]]
 
 
 def assign(tables: Tables, options: Options) -> None:
@@ -52,17 +52,17 @@ def assign(tables: Tables, options: Options) -> None:
         uncertainty.attach_named(found, columns, options)
 
 
-def _is_alone(column: Column, columns: list[Column]) -> bool:
+def _is_alone(column: DataColumn, columns: list[DataColumn]) -> bool:
     return not any(c is not column and c.is_called(column.name) for c in columns)
 
 
-def _named(columns: list[Column], name: str) -> list[Column]:
+def _named(columns: list[DataColumn], name: str) -> list[DataColumn]:
     if found := [column for column in columns if column.is_called(name)]:
         return found
     raise unknown("column", name, dict.fromkeys(column.name for column in columns))
 
 
-def _by_total(columns: list[Column], options: Options) -> None:
+def _by_total(columns: list[DataColumn], options: Options) -> None:
     """Columns that add up to a catch are its parts, and not indices."""
     series = [c for c in columns if c.kind in ("catch", "") and not c.stated]
     chosen = [c for c in series if c.kind or any(c.is_called(name) for name in options.catch)]
@@ -82,8 +82,8 @@ def _by_total(columns: list[Column], options: Options) -> None:
                 return
 
 
-def _as_asked(columns: list[Column], options: Options) -> None:
-    asked: dict[Column, str] = {}
+def _as_asked(columns: list[DataColumn], options: Options) -> None:
+    asked: dict[DataColumn, str] = {}
     for kind, names in (("catch", options.catch), ("index", options.index or ())):
         for name in names:
             found = _named(columns, name)
@@ -113,7 +113,7 @@ def _pair_error_tables(tables: Tables, options: Options) -> None:
     """JABBA's third file repeats the CPUE file's layout with standard errors of the log."""
     order = list(tables)
 
-    def series(table: Table) -> list[Column]:
+    def series(table: DataTable) -> list[DataColumn]:
         return [c for c in tables[table] if c.kind != "other" or c.reason == "as asked" or c.sign]
 
     for table in order:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.data import headings, vocabulary
 from mse.data.headings import key
-from mse.data.tables import Table
+from mse.data.tables import DataTable
 from mse.errors import InputError, unknown
 from mse.io import cells
 from mse.io.cells import Cell
@@ -34,10 +34,12 @@ def check_choice(where: Mapping[str, object] | None, sample_size: float | str | 
         checks.number("sample_size", sample_size, above=0)
 
 
-class Sample:
+class SampleTable:
     """The chosen rows of a table. `free` holds the columns that have no role yet."""
 
-    def __init__(self, table: Table, ignore: tuple[str, ...], where: Mapping[str, object]) -> None:
+    def __init__(
+        self, table: DataTable, ignore: tuple[str, ...], where: Mapping[str, object]
+    ) -> None:
         self.table, self.source, self.rows = table, table.grid.source, Rows.of(table.rows)
         self.remarks: list[str] = []
         self.other_labels: list[int] = []

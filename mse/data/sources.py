@@ -13,8 +13,8 @@ from mse.data.options import YEARLY, Options
 from mse.data.text import yearly_grid
 from mse.errors import InputError
 from mse.io.cells import to_cell
-from mse.io.limits import Limits
-from mse.io.rows import Column, Rows
+from mse.io.limits import SizeLimits
+from mse.io.rows import CellColumn, Rows
 from mse.io.text import decode, read_bytes
 from mse.io.workbooks import OLE, ZIP, read_workbook
 
@@ -30,7 +30,7 @@ def read_grids(
     sources: "tuple[Source, ...]",
     options: Options,
     from_text: FromText = yearly_grid,
-    limits: Limits = YEARLY,
+    limits: SizeLimits = YEARLY,
 ) -> list[Grid]:
     grids = []
     for position, source in enumerate(sources, 1):
@@ -51,7 +51,7 @@ def read_grids(
     return grids
 
 
-def _file(path: Path, options: Options, from_text: FromText, limits: Limits) -> list[Grid]:
+def _file(path: Path, options: Options, from_text: FromText, limits: SizeLimits) -> list[Grid]:
     source, name = str(path), Path(path.name.removesuffix(".gz")).stem
     content = read_bytes(path, limits.bytes)
     # Programs often save text under the name .xls, so the content decides.
@@ -68,12 +68,12 @@ def _file(path: Path, options: Options, from_text: FromText, limits: Limits) -> 
     ]
 
 
-def _frame(source: str, frame: "DataFrame", limits: Limits) -> Grid:
+def _frame(source: str, frame: "DataFrame", limits: SizeLimits) -> Grid:
     """Rows are numbered from 0, as `iloc` numbers them."""
     limits.check(source, *frame.shape)
     names = [name or "" for name in frame.index.names]
     names += [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
     parts: list[Any] = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
     parts += [part for _, part in frame.items()]
-    named = [(to_cell(name), Column.of(part)) for name, part in zip(names, parts, strict=True)]
+    named = [(to_cell(name), CellColumn.of(part)) for name, part in zip(names, parts, strict=True)]
     return Grid(source, "", Rows.headed(named, np.arange(-1, len(frame))))

@@ -13,14 +13,14 @@ from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell, quoted
 from mse.io.limits import limit
-from mse.io.numbers import NotANumber, Numbers
+from mse.io.numbers import NotANumber, NumberReader
 from mse.io.rows import Row, Rows
 
 _ROW_NAMES = re.compile(r"|x(\.\d)?|\.\.\.1|unnamed: 0(\.\d)?|row ?(names?)?|no\.?|#", re.I)
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     """Rows that each have a year, under their headings."""
 
     grid: Grid
@@ -79,16 +79,16 @@ class Table:
             raise self.error(row, f"{quoted(cell)} under {name!r} {error}. {remedy}.") from None
 
     @cached_property
-    def numbers(self) -> Numbers:
+    def numbers(self) -> NumberReader:
         def distinct() -> list[list[Cell]]:
             rows = Rows.of(self.rows)
             return [rows.column(at).values for at in range(len(self.names))]
 
         is_long = bool({"value", "values", "valor", "valeur"} & set(map(headings.key, self.names)))
-        return Numbers(distinct, self.grid.separator, self.decimal, is_long)
+        return NumberReader(distinct, self.grid.separator, self.decimal, is_long)
 
 
-def find_tables(grids: list[Grid], options: Options, notes: list[Note]) -> list[Table]:
+def find_tables(grids: list[Grid], options: Options, notes: list[Note]) -> list[DataTable]:
     """One table from each grid. A workbook's other sheets may hold anything but years."""
     headers = [find_header(grid.rows) for grid in grids]
     usable = {grid.workbook for grid, header in zip(grids, headers, strict=True) if header}
@@ -133,7 +133,7 @@ def _no_table(grid: Grid) -> InputError:
     )
 
 
-def _table(grid: Grid, header: Header, options: Options, notes: list[Note]) -> Table:
+def _table(grid: Grid, header: Header, options: Options, notes: list[Note]) -> DataTable:
     body = list(grid.rows[header.first_data :])
     names, groups = _headings(grid, header)
     ignored = {headings.key(name) for name in options.ignore}
@@ -156,7 +156,7 @@ def _table(grid: Grid, header: Header, options: Options, notes: list[Note]) -> T
     chosen = grid.is_of_stock
     if grid.line == "row" and not grid.has_samples:
         rows, chosen = stocks.select(grid, names, rows, options, notes, times=tuple(times))
-    table = Table(grid, names, groups, times, rows, options.decimal, options.add_rows, chosen)
+    table = DataTable(grid, names, groups, times, rows, options.decimal, options.add_rows, chosen)
     if grid.remark:
         notes.append(Note(grid.source, "", grid.remark))
     return table

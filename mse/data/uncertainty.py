@@ -4,23 +4,23 @@ import re
 from itertools import pairwise
 
 from mse.data import headings, patterns, vocabulary
-from mse.data.columns import Column, Doubt
+from mse.data.columns import DataColumn, Doubt
 from mse.data.headings import key, words
 from mse.data.indices import MAX_CV
 from mse.data.options import Options, say
 from mse.errors import InputError
 
 
-def _owners_name(errors: Column) -> str:
+def _owners_name(errors: DataColumn) -> str:
     name = (headings.split_error(errors.name.rstrip("%_ ")) or ("",))[0]
     return name or errors.table.groups[errors.position]
 
 
-def with_errors(columns: list[Column]) -> set[Column]:
+def with_errors(columns: list[DataColumn]) -> set[DataColumn]:
     """The columns that come with errors, which marks them as estimates of something."""
     names = {key(_owners_name(c)) for c in columns if c.kind == "error"}
     found = {c for c in columns if c.errors or {key(c.name), key(c.heading)} & names}
-    run: list[Column] = []
+    run: list[DataColumn] = []
     for column in columns:
         if column.kind == "error" and run and not _owners_name(column):
             is_only = all(c.kind != "index" or c.table is not column.table for c in run)
@@ -29,7 +29,7 @@ def with_errors(columns: list[Column]) -> set[Column]:
     return found
 
 
-def find_unnamed(columns: list[Column], options: Options) -> None:
+def find_unnamed(columns: list[DataColumn], options: Options) -> None:
     """Errors under headings such as `sesp` or `CPUE error`. They are used only on a sure scale."""
     taken = with_errors(columns)
     series = [c for c in columns if c.kind in ("", "index") and c.numbers]
@@ -64,7 +64,7 @@ def find_unnamed(columns: list[Column], options: Options) -> None:
             column.doubt, column.passed_over = Doubt("index", column.reason, remedy), True
 
 
-def _may_be_errors(column: Column, owner: Column) -> bool:
+def _may_be_errors(column: DataColumn, owner: DataColumn) -> bool:
     found = words(column.name)
     if found & vocabulary.ERRORS:
         return True
@@ -84,7 +84,7 @@ def _may_be_errors(column: Column, owner: Column) -> bool:
     return bool(is_short) and small and not named
 
 
-def _is_tagged(column: Column, owner: Column) -> bool:
+def _is_tagged(column: DataColumn, owner: DataColumn) -> bool:
     """Whether the heading says nothing, or only adds an unknown word to its neighbour's."""
     tail = key(column.name).replace(key(owner.name), " ")
     if tail != key(column.name):
@@ -94,7 +94,7 @@ def _is_tagged(column: Column, owner: Column) -> bool:
     return is_level and not column.kind and not column.sign and not vocabulary.is_fleet(column.name)
 
 
-def attach_named(columns: list[Column], everywhere: list[Column], options: Options) -> None:
+def attach_named(columns: list[DataColumn], everywhere: list[DataColumn], options: Options) -> None:
     for column in columns:
         if column.kind == "error" and not column.reason:
             try:
@@ -111,7 +111,9 @@ def attach_named(columns: list[Column], everywhere: list[Column], options: Optio
 _RENAME = "head it with its index's name and _cv or _se"
 
 
-def _owner(errors: Column, beside: list[Column], everywhere: list[Column]) -> Column:
+def _owner(
+    errors: DataColumn, beside: list[DataColumn], everywhere: list[DataColumn]
+) -> DataColumn:
     name = _owners_name(errors)
     for group in (beside, everywhere):
         found = [c for c in group if c.kind != "error" and c.is_called(name)]
@@ -131,7 +133,7 @@ def _owner(errors: Column, beside: list[Column], everywhere: list[Column]) -> Co
             f"_cv or _se, or give {say('ignore', errors.name)}."
         )
     series = [c for c in beside if c.kind in ("catch", "index")]
-    run: list[Column] = []
+    run: list[DataColumn] = []
     for column in beside[: beside.index(errors)]:
         run = [] if column.kind == "error" else [*run, column]
     run = [c for c in run if c.time == errors.time]
@@ -153,7 +155,7 @@ def _owner(errors: Column, beside: list[Column], everywhere: list[Column]) -> Co
     )
 
 
-def attach(owner: Column, errors: Column) -> None:
+def attach(owner: DataColumn, errors: DataColumn) -> None:
     if owner.errors and owner.kind == "index":
         raise InputError(
             f"{owner} has errors in both {owner.errors} and {errors}. "

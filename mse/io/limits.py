@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mse.errors import InputError
 
 
-class Limits(NamedTuple):
+class SizeLimits(NamedTuple):
     """Of one table. Within them, it is read in 3 GB of memory."""
 
     bytes: int

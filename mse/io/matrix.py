@@ -9,8 +9,8 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.io import cells
-from mse.io.limits import Limits
-from mse.io.numbers import Numbers, to_numbers
+from mse.io.limits import SizeLimits
+from mse.io.numbers import NumberReader, to_numbers
 from mse.io.rows import Row, Rows
 from mse.io.tables import find_separator, head, split
 from mse.io.text import read_text
@@ -22,7 +22,7 @@ _SKIPPED = re.compile(r"""\"?sep=|[ \t,;"#]*$""", re.I)
 """Excel's hint of the separator, and rows that are blank or only a rule."""
 
 
-def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[str], Floats]:
+def read_matrix(path: Path, limits: SizeLimits, encoding: str | None) -> tuple[list[str], Floats]:
     """The names, and the numbers as [column, row]. Text, and what is missing, is NaN."""
     source, text = str(path), read_text(path, limits.bytes, encoding)
     limits.check(source, count := text.count("\n"), 0)
@@ -45,7 +45,7 @@ def read_matrix(path: Path, limits: Limits, encoding: str | None) -> tuple[list[
             "title or units."
         )
     limits.check(source, count, len(names))
-    reader = _Reader(source, len(names), separator, rows, limits)
+    reader = _BlockReader(source, len(names), separator, rows, limits)
     values, done = np.empty((len(names), count + 1)), 0
     for block in chain([lines[1:]], blocks):
         values[:, done : done + len(block)] = reader.numbers(block, done).T
@@ -70,15 +70,15 @@ def _blocks(text: str) -> Iterator[list[str]]:
         start = end
 
 
-class _Reader:
+class _BlockReader:
     """NumPy parses these, as pandas spends long on each of many columns."""
 
     def __init__(
-        self, source: str, width: int, separator: str, first: list[Row], limits: Limits
+        self, source: str, width: int, separator: str, first: list[Row], limits: SizeLimits
     ) -> None:
         self.source, self.width, self.separator, self.limits = source, width, separator, limits
         shown = [cell for row in first for cell in row.cells[:2000]]
-        self.marks = Numbers(lambda: [shown], separator)
+        self.marks = NumberReader(lambda: [shown], separator)
         if self.marks.mark(0) == "mixed":
             raise InputError(f"{source} has both decimal points and decimal commas. Use one.")
         labels = (at for at, cell in enumerate(first[0].cells) if not cells.readings(cell))

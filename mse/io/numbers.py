@@ -10,7 +10,7 @@ import numpy as np
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
-from mse.io.rows import Column
+from mse.io.rows import CellColumn
 from mse.numerics.arrays import Floats
 
 _OTHER = {".": ",", ",": "."}
@@ -24,7 +24,7 @@ class NotANumber(ValueError):
         self.is_ambiguous = is_ambiguous
 
 
-class Numbers:
+class NumberReader:
     """Reads a table's cells, each by the decimal mark of its own column, or else of the others.
 
     `columns` gives each one's distinct cells, and is called only if a cell leaves doubt. In a
@@ -138,8 +138,8 @@ def to_numbers(
     `place` names where the text at a position stands. With `skip_words`, what is no number under
     either mark is NaN too.
     """
-    column = Column.of(np.asarray(texts, dtype=object))
-    numbers = Numbers(lambda: [column.values], separator, decimal)
+    column = CellColumn.of(np.asarray(texts, dtype=object))
+    numbers = NumberReader(lambda: [column.values], separator, decimal)
     found = numbers.plain(column.values, 0)
     for at in np.flatnonzero(np.isnan(found)).tolist():
         cell = column.values[at]

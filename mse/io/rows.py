@@ -20,14 +20,14 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class CellColumn:
     """Row i holds `values[codes[i]]`. The values are in the order in which they first appear."""
 
     codes: Ints
     values: list[Cell]
 
     @classmethod
-    def of(cls, cells: Any) -> "Column":
+    def of(cls, cells: Any) -> "CellColumn":
         """From an array or a Series."""
         import pandas as pd
 
@@ -35,11 +35,11 @@ class Column:
         found = [to_cell(value) for value in values.tolist()]
         return cls(codes, found) if codes.min(initial=0) >= 0 else cls(codes, [*found, ""])[:]
 
-    def __getitem__(self, rows: slice | Ints | Bools) -> "Column":
+    def __getitem__(self, rows: slice | Ints | Bools) -> "CellColumn":
         import pandas as pd
 
         codes, used = pd.factorize(self.codes[rows])
-        return Column(codes, list(map(self.values.__getitem__, used.tolist())))
+        return CellColumn(codes, list(map(self.values.__getitem__, used.tolist())))
 
     def map(self, read: Callable[[Cell], Any], kind: type = bool) -> Any:
         """An array of what `read` makes of each row's cell."""
@@ -62,7 +62,7 @@ class Rows(Sequence[Row]):
     """As messages name them: a text's lines, or a sheet's rows."""
     widths: Ints
     """How many cells each has. Beyond those, the columns are blank."""
-    columns: list[Column]
+    columns: list[CellColumn]
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> "Rows":
@@ -73,13 +73,13 @@ class Rows(Sequence[Row]):
         return cls(
             np.array([row.number for row in rows], np.int64),
             np.array([len(row.cells) for row in rows], np.int64),
-            [Column.of(np.array(cells, dtype=object)) for cells in columns],
+            [CellColumn.of(np.array(cells, dtype=object)) for cells in columns],
         )
 
     @classmethod
-    def headed(cls, named: Sequence[tuple[Cell, Column]], numbers: Ints) -> "Rows":
+    def headed(cls, named: Sequence[tuple[Cell, CellColumn]], numbers: Ints) -> "Rows":
         """Columns under a first row of their names."""
-        columns = [Column(np.append(0, x.codes + 1), [name, *x.values]) for name, x in named]
+        columns = [CellColumn(np.append(0, x.codes + 1), [name, *x.values]) for name, x in named]
         return cls(numbers, np.full(len(numbers), len(columns)), columns)
 
     def __len__(self) -> int:
@@ -104,12 +104,12 @@ class Rows(Sequence[Row]):
         for number, width, cells in zip(self.numbers.tolist(), self.widths, lines, strict=False):
             yield Row(number, list(cells[:width]))
 
-    def column(self, at: int) -> Column:
+    def column(self, at: int) -> CellColumn:
         blank = at >= len(self.columns)
-        return Column(np.zeros(len(self), np.int64), [""]) if blank else self.columns[at]
+        return CellColumn(np.zeros(len(self), np.int64), [""]) if blank else self.columns[at]
 
     @property
-    def leading(self) -> Column:
+    def leading(self) -> CellColumn:
         """The first column that is not blank."""
         return next((x for x in self.columns if x.values != [""]), self.column(0))
 

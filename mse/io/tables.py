@@ -12,8 +12,8 @@ import numpy as np
 from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
-from mse.io.limits import Limits
-from mse.io.rows import Column, Row, Rows
+from mse.io.limits import SizeLimits
+from mse.io.rows import CellColumn, Row, Rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -90,7 +90,7 @@ def _prepared(text: str, separator: str) -> str:
     return text
 
 
-def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
+def split(source: str, text: str, separator: str, limits: SizeLimits) -> Rows:
     """The rows that are not blank, as texts."""
     frame = _parse(source, text, separator, limits)
     widths, breaks = np.zeros((2, len(frame)), np.int64)
@@ -106,14 +106,14 @@ def split(source: str, text: str, separator: str, limits: Limits) -> Rows:
             # An open quote in a remark would swallow the rows below it.
             is_open |= np.array([bool(swallowed.search(x)) for x in texts])[codes]
             breaks += np.array([x.count("\n") for x in texts])[codes]
-        columns.append(Column(codes, list(map(str.strip, texts))))
+        columns.append(CellColumn(codes, list(map(str.strip, texts))))
     rows = Rows(np.arange(len(widths)) + np.cumsum(breaks) - breaks, widths, columns)
     for number in rows.numbers[is_open][:1]:
         raise InputError(f'{source}, row {number}: a quotation mark (") is not closed. Remove it.')
     return rows[rows.any(lambda cell: cell != "")]
 
 
-def _parse(source: str, text: str, separator: str, limits: Limits) -> "DataFrame":
+def _parse(source: str, text: str, separator: str, limits: SizeLimits) -> "DataFrame":
     import pandas as pd
 
     width = max((len(row.cells) for row in head(text, separator)), default=1)

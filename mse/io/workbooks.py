@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from mse.errors import InputError, unknown
 from mse.io.cells import Cell, to_cell
-from mse.io.limits import Limits, limit
+from mse.io.limits import SizeLimits, limit
 from mse.io.rows import Row
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -20,7 +20,7 @@ _Faults = dict[tuple[int, int], str]
 
 
 def read_workbook(
-    source: str, content: bytes, wanted: tuple[str, ...], limits: Limits
+    source: str, content: bytes, wanted: tuple[str, ...], limits: SizeLimits
 ) -> tuple[dict[str, list[Row]], int]:
     """The sheets named in `wanted`, or else every visible one; and how many there are in all."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -80,7 +80,7 @@ class _Package:
     cells, so a tiny file can take all memory. It also reads #DIV/0! as an empty cell.
     """
 
-    def __init__(self, source: str, content: bytes, limits: Limits) -> None:
+    def __init__(self, source: str, content: bytes, limits: SizeLimits) -> None:
         self.limits = limits
         self.archive = zipfile.ZipFile(io.BytesIO(content))
         members = self.archive.infolist()

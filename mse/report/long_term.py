@@ -11,7 +11,7 @@ from mse.report import long_term_plots, text
 from mse.report.gallery import Gallery, Picture
 from mse.report.long_term_plots import CURVES, POINTS
 from mse.report.subject import Subject
-from mse.report.tables import Cell, Column, Table
+from mse.report.tables import Cell, PageColumn, PageTable
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class LongTerm:
     """With no table, `problem` says why."""
 
     scenario: str = ""
-    table: Table | None = None
+    table: PageTable | None = None
     picture: Picture | None = None
     problem: str = ""
 
@@ -48,14 +48,14 @@ def _read(subject: Subject, gallery: Gallery, folder: Path) -> LongTerm:
         for x in values.values()
     ]
     errors = [Cell(text.number(x, 3 if x < 1 else 0)) for x in points["mc_error"]]
-    columns = [Column("Value", cells), Column("Monte Carlo standard error", errors)]
+    columns = [PageColumn("Value", cells), PageColumn("Monte Carlo standard error", errors)]
     if "meaning" in points:
         columns.append(
-            Column("What it is", [Cell(str(x), style="words") for x in points["meaning"]])
+            PageColumn("What it is", [Cell(str(x), style="words") for x in points["meaning"]])
         )
     rows = [text.with_unit(x, _unit(x, *units)) for x in values]
     picture = gallery.add(draw, "Yield, biomass and risk against F", "reference_points")
-    return LongTerm(scenario, Table("Point", rows, columns), picture)
+    return LongTerm(scenario, PageTable("Point", rows, columns), picture)
 
 
 def _unit(point: str, unit: str, biomass_unit: str) -> str:

@@ -16,7 +16,7 @@ from mse.report import control_plots, text
 from mse.report.parameter_plots import quantity_name
 from mse.report.phrases import name, say
 from mse.report.subject import Subject
-from mse.report.tables import Cell, Column, Table, folded
+from mse.report.tables import Cell, PageColumn, PageTable, folded
 
 _EVENTS = {
     "green": "Chance of the green quadrant: neither overfished nor overfishing",
@@ -28,7 +28,7 @@ _SLIGHT = 0.02
 """A share of the variance that is not worth naming."""
 
 
-def kobe_matrices(subject: Subject, scenario: str | None) -> list[Table]:
+def kobe_matrices(subject: Subject, scenario: str | None) -> list[PageTable]:
     """The green quadrant first. ICES judges by Blim, and has no use for these."""
     if subject.by_limits:
         return []
@@ -39,8 +39,10 @@ def kobe_matrices(subject: Subject, scenario: str | None) -> list[Table]:
             continue
         # Counted back from the last year, which must be there.
         years = table.columns[:: -int(np.ceil(table.shape[1] / _YEARS))][::-1]
-        columns = [Column(str(year), [_chance(x) for x in table[year]]) for year in years]
-        tables.append(Table("Procedure", subject.procedures, columns, _EVENTS[event], key=event))
+        columns = [PageColumn(str(year), [_chance(x) for x in table[year]]) for year in years]
+        tables.append(
+            PageTable("Procedure", subject.procedures, columns, _EVENTS[event], key=event)
+        )
     return tables
 
 
@@ -108,18 +110,20 @@ class Shares:
     def _rows(self) -> range:
         return range(len(self._subject.scenarios))
 
-    def tables(self, scenario: str | None) -> list[Table]:
+    def tables(self, scenario: str | None) -> list[PageTable]:
         weights = self._subject.scores.scenario_weights(scenario)
-        counted, tables = weights > 0, list[Table]()
+        counted, tables = weights > 0, list[PageTable]()
         for caption, parts in self._means.items():
             means = {heading: weights[counted] @ x[counted] for heading, x in parts.items()}
             columns = [
-                Column(heading, [Cell(text.number(x, _places(values)), value=x) for x in values])
+                PageColumn(
+                    heading, [Cell(text.number(x, _places(values)), value=x) for x in values]
+                )
                 for heading, values in means.items()
                 if np.isfinite(values).any()
             ]
             tables += [
-                Table("Procedure", self._subject.procedures, part, caption)
+                PageTable("Procedure", self._subject.procedures, part, caption)
                 for part in folded([columns])
             ]
         return tables
@@ -132,7 +136,7 @@ def _places(values: Floats) -> int:
 @dataclass(frozen=True)
 class Worth:
     sentence: Markup
-    table: Table | None
+    table: PageTable | None
 
 
 def worth(subject: Subject) -> Worth | None:
@@ -173,16 +177,16 @@ def worth(subject: Subject) -> Worth | None:
         Cell(choice, "" if met else "none meets the objectives", style="words")
         for choice, met in zip(each["choice"], each["met"], strict=True)
     ]
-    columns = [Column("Weight", [Cell(text.percent(x)) for x in each["weight"]])]
-    columns.append(Column("The choice if it is true", choices))
+    columns = [PageColumn("Weight", [Cell(text.percent(x)) for x in each["weight"]])]
+    columns.append(PageColumn("The choice if it is true", choices))
     headings = {"informed": "Its catch", "uninformed": "Catch without knowing", "gain": "Gain"}
     for key, heading in headings.items():
         shown = subject.column(CATCH, each[key].to_numpy(), each["informed"].to_numpy())
-        columns.append(Column(text.with_unit(heading, subject.unit), [Cell(x) for x in shown]))
-    return Worth(sentence, Table("Scenario", list(each["hypothesis"]), columns))
+        columns.append(PageColumn(text.with_unit(heading, subject.unit), [Cell(x) for x in shown]))
+    return Worth(sentence, PageTable("Scenario", list(each["hypothesis"]), columns))
 
 
-def _by_factor(subject: Subject) -> Table | None:
+def _by_factor(subject: Subject) -> PageTable | None:
     choices, gains = [], []
     for factor in subject.factors:
         table = subject.results.value_of_information(factor=factor)
@@ -192,22 +196,22 @@ def _by_factor(subject: Subject) -> Table | None:
         choices.append(Cell("; ".join(changes) or "None", style="words"))
         gains.append(Cell(text.number(table["gain"].iloc[-1])))
     columns = [
-        Column("Changes of choice", choices),
-        Column(text.with_unit("Expected gain in catch", subject.unit), gains),
+        PageColumn("Changes of choice", choices),
+        PageColumn(text.with_unit("Expected gain in catch", subject.unit), gains),
     ]
-    return Table("Knowing only", list(subject.factors), columns) if gains else None
+    return PageTable("Knowing only", list(subject.factors), columns) if gains else None
 
 
-def drivers(subject: Subject) -> Table | None:
+def drivers(subject: Subject) -> PageTable | None:
     columns = [
-        Column(heading, list(_drivers(subject, statistic)))
+        PageColumn(heading, list(_drivers(subject, statistic)))
         for statistic, heading in {
             subject.risk: "Drives its risk",
             CATCH: "Drives its catch",
         }.items()
     ]
     said = any(cell.text != "–" for column in columns for cell in column.cells)
-    return Table("Procedure", subject.palette.featured, columns) if said else None
+    return PageTable("Procedure", subject.palette.featured, columns) if said else None
 
 
 def _of_scenario(found: re.Match[str]) -> str:

@@ -47,9 +47,9 @@ class _View:
 
     name: str
     fit: int | None
-    table: tables.Table
-    kobe: list[tables.Table]
-    shares: list[tables.Table]
+    table: tables.PageTable
+    kobe: list[tables.PageTable]
+    shares: list[tables.PageTable]
     sweep: Picture | None
     tradeoff: Picture
     outcomes: Picture
@@ -62,8 +62,8 @@ class _View:
 class _Model:
     scenarios: list[str]
     fit: Fit
-    table: tables.Table
-    checks: tables.Table | None
+    table: tables.PageTable
+    checks: tables.PageTable | None
     pictures: list[tuple[str, Picture]]
 
 

@@ -14,7 +14,7 @@ from mse.report.sketch import Sketch
 _sketching = ContextVar("sketching", default=False)
 
 
-class Sheet(Figure):
+class NotebookFigure(Figure):
     """A figure that shows in a notebook although pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
@@ -27,7 +27,7 @@ def blank(count: int) -> Figure:
     """A figure with `count` empty axes, yet to be sized and placed."""
     if _sketching.get():
         return cast(Figure, Sketch(count))
-    figure = Sheet(facecolor="white")
+    figure = NotebookFigure(facecolor="white")
     figure.set_layout_engine("none")
     for _ in range(count):
         style.frame(figure.add_axes((0, 0, 1, 1)))

@@ -49,7 +49,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Column:
+class PageColumn:
     heading: str
     cells: list[Cell]
     note: str = ""
@@ -59,10 +59,10 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     corner: str
     rows: Sequence[str]
-    columns: list[Column]
+    columns: list[PageColumn]
     caption: str = ""
     key: str = field(default="", kw_only=True)
     """Tables with a key can be sorted, and those that share one sort together."""
@@ -96,7 +96,7 @@ def _errors(
     return [f"±{shown}" if x > 0 else "" for shown, x in zip(texts, reach, strict=True)]
 
 
-def performance(subject: Subject, scenario: str | None) -> Table:
+def performance(subject: Subject, scenario: str | None) -> PageTable:
     columns = []
     for statistic in dict.fromkeys([CATCH, subject.risk, *subject.about]):
         table, better = (
@@ -114,13 +114,15 @@ def performance(subject: Subject, scenario: str | None) -> Table:
             )
             notes = [f"{a} – {b}" if a != b else "" for a, b in zip(*ends, strict=True)]
         cells = _cells(subject.column(statistic, mean), notes, mean, _shades(mean, better))
-        columns.append(Column(subject.heading(statistic), cells, highest_first=better is not False))
-    return Table("Procedure", subject.procedures, columns, key="performance")
+        columns.append(
+            PageColumn(subject.heading(statistic), cells, highest_first=better is not False)
+        )
+    return PageTable("Procedure", subject.procedures, columns, key="performance")
 
 
-def folded(groups: Sequence[list[Column]]) -> list[list[Column]]:
+def folded(groups: Sequence[list[PageColumn]]) -> list[list[PageColumn]]:
     """The columns of as many tables as it takes to show them, with groups whole if they fit."""
-    parts: list[list[Column]] = []
+    parts: list[list[PageColumn]] = []
     for group in filter(None, groups):
         size = math.ceil(len(group) / math.ceil(len(group) / _ACROSS))
         if parts and len(parts[-1]) + len(group) <= _ACROSS:
@@ -130,7 +132,7 @@ def folded(groups: Sequence[list[Column]]) -> list[list[Column]]:
     return parts
 
 
-def decisions(subject: Subject) -> list[list[Table]]:
+def decisions(subject: Subject) -> list[list[PageTable]]:
     """For catch and risk, and then for whatever else the objectives name."""
     wanted = [
         (CATCH, None),
@@ -142,7 +144,9 @@ def decisions(subject: Subject) -> list[list[Table]]:
     return [_decision(subject, *each, key=i) for i, each in enumerate(dict.fromkeys(wanted))]
 
 
-def _decision(subject: Subject, statistic: str, quantile: float | None, key: int) -> list[Table]:
+def _decision(
+    subject: Subject, statistic: str, quantile: float | None, key: int
+) -> list[PageTable]:
     """Each part of a wide table ends with the columns that are over all the scenarios."""
     scores, better = subject.scores, subject.about[statistic].higher_is_better
     groups = [*subject.factors.values(), subject.singles]
@@ -153,11 +157,11 @@ def _decision(subject: Subject, statistic: str, quantile: float | None, key: int
         totals = {"Weighted mean": scores.weighted_mean(np.array(list(cells.values())))} | totals
     scale = np.array([*cells.values(), *totals.values()])
 
-    def column(heading: str, values: Floats, note: str, factor: str = "") -> Column:
+    def column(heading: str, values: Floats, note: str, factor: str = "") -> PageColumn:
         texts, shades = subject.column(statistic, values, scale), _shades(values, better)
         shown = _cells(texts, [""] * len(texts), values, shades)
         heading = heading.removeprefix(f"{factor}=") if factor else heading
-        return Column(heading, shown, note, better is not False, factor)
+        return PageColumn(heading, shown, note, better is not False, factor)
 
     def weight(name: str) -> str:
         share = float(scores.members(name) @ scores.weights)
@@ -170,12 +174,12 @@ def _decision(subject: Subject, statistic: str, quantile: float | None, key: int
     ends = [column(heading, values, "all scenarios") for heading, values in totals.items()]
     caption = subject.heading(statistic) + (f", {100 * quantile:g}% quantile" if quantile else "")
     return [
-        Table("Procedure", subject.procedures, part + ends, caption, key=f"decision{key}-{i}")
+        PageTable("Procedure", subject.procedures, part + ends, caption, key=f"decision{key}-{i}")
         for i, part in enumerate(parts)
     ]
 
 
-def objectives(subject: Subject) -> Table:
+def objectives(subject: Subject) -> PageTable:
     screen, wanted, columns = subject.screen, subject.results.objectives, []
     for i, objective in enumerate(wanted):
         rows = screen.iloc[i :: len(wanted)]
@@ -191,12 +195,12 @@ def objectives(subject: Subject) -> Table:
             notes[row], styles[row] = _UNTESTED, "untested"
         cells = _cells(subject.column(objective.statistic, values), notes, values, styles)
         columns.append(
-            Column(subject.wording(objective), cells, highest_first=objective.at_most is None)
+            PageColumn(subject.wording(objective), cells, highest_first=objective.at_most is None)
         )
-    return Table("Procedure", subject.procedures, columns, key="objectives")
+    return PageTable("Procedure", subject.procedures, columns, key="objectives")
 
 
-def tuning(subject: Subject) -> Table:
+def tuning(subject: Subject) -> PageTable:
     table = subject.results.tuning()
     known = {str(standard): standard for standard in subject.standards}
     cells = []
@@ -215,11 +219,11 @@ def tuning(subject: Subject) -> Table:
         words = (Cell(each, style="words") for each in (row["settings"], subject.wording(target)))
         cells.append((*words, reached, Cell(fresh, error)))
     headings = ("Tuned settings", "Target", "When tuned", "On fresh random numbers")
-    columns = [Column(heading, [row[i] for row in cells]) for i, heading in enumerate(headings)]
-    return Table("Procedure", table["procedure"].tolist(), columns)
+    columns = [PageColumn(heading, [row[i] for row in cells]) for i, heading in enumerate(headings)]
+    return PageTable("Procedure", table["procedure"].tolist(), columns)
 
 
-def flags(subject: Subject) -> tuple[Table, dict[str, Cell]]:
+def flags(subject: Subject) -> tuple[PageTable, dict[str, Cell]]:
     """By procedure over all scenarios, and the totals of the troubling ones."""
     table = subject.results.flags()
     columns, totals = [], {}
@@ -245,11 +249,11 @@ def flags(subject: Subject) -> tuple[Table, dict[str, Cell]]:
                 )
                 for count, share, most, named in each
             ]
-            columns.append(Column(heading, cells))
-    return Table("Procedure", subject.procedures, columns, key="flags"), totals
+            columns.append(PageColumn(heading, cells))
+    return PageTable("Procedure", subject.procedures, columns, key="flags"), totals
 
 
-def scenarios(subject: Subject) -> Table:
+def scenarios(subject: Subject) -> PageTable:
     """Of many scenarios, those that share a fit share a row."""
     table, weights, columns = subject.results.assessment(), subject.results.weights(), []
     groups = subject.sharing if subject.many else [[name] for name in subject.scenarios]
@@ -258,12 +262,12 @@ def scenarios(subject: Subject) -> Table:
     weights["weight"] = [sum(subject.weights[name] for name in group) for group in groups]
     if len(weights) > 1 and (subject.procedures or len(set(subject.weights.values())) > 1):
         columns.append(
-            Column("Weight", [Cell(text.percent(x), value=x) for x in weights["weight"]])
+            PageColumn("Weight", [Cell(text.percent(x), value=x) for x in weights["weight"]])
         )
     if weights["log_evidence"].notna().any():
         evidence = zip(weights["log_evidence"], weights["se"], strict=True)
         cells = [Cell(text.number(x, 2), f"s.e. {text.number(se, 2)}", x) for x, se in evidence]
-        columns.append(Column("Log evidence", cells))
+        columns.append(PageColumn("Log evidence", cells))
     first = subject.results.fits[subject.scenarios[0]].dataset
     for quantity in ("K", "M", "r", "biomass", "depletion", *["msy"] * (not subject.by_limits)):
         rows = table[table["quantity"] == quantity].set_index("scenario").reindex(firsts)
@@ -277,21 +281,21 @@ def scenarios(subject: Subject) -> Table:
                 )
                 for x, low, high in zip(values, rows["q025"], rows["q975"], strict=True)
             ]
-            columns.append(Column(quantity_label(first, quantity), cells))
+            columns.append(PageColumn(quantity_label(first, quantity), cells))
     fits = [subject.results.fits[name] for name in firsts]
     proofs: list[Any] = [fit.proof["checks"] if fit.proof else [] for fit in fits]
     if any(proofs):
         largest = [max((check[1] for check in checks), default=np.nan) for checks in proofs]
         cells = [Cell("–", value=x) if np.isnan(x) else _difference(x) for x in largest]
-        columns.append(Column("Largest difference from the assessment", cells))
-    return Table("Scenario", list(map(subject.group_name, groups)), columns, key="scenarios")
+        columns.append(PageColumn("Largest difference from the assessment", cells))
+    return PageTable("Scenario", list(map(subject.group_name, groups)), columns, key="scenarios")
 
 
 def _difference(size: float) -> Cell:
     return Cell(percent(size), value=size, style="" if size <= TOLERANCE else "failed")
 
 
-def estimates(subject: Subject, fit: Fit) -> Table:
+def estimates(subject: Subject, fit: Fit) -> PageTable:
     table = subject.results._estimates[fit]
     table = table[[not (is_yearly(x) or x.endswith(_INNER)) for x in table["quantity"]]]
     if _CURVE in table["quantity"].values:
@@ -309,56 +313,56 @@ def estimates(subject: Subject, fit: Fit) -> Table:
     }  # fmt: skip
     places = {"cv": 2, "rhat": 3, "ess": 0, "ess_tail": 0}
     columns = [
-        Column(heading, [Cell(text.number(x, places.get(key))) for x in table[key]])
+        PageColumn(heading, [Cell(text.number(x, places.get(key))) for x in table[key]])
         for key, heading in headings.items()
         if key in table and table[key].notna().any()
     ]
-    return Table(
+    return PageTable(
         "Quantity", [quantity_label(fit.dataset, name) for name in table["quantity"]], columns
     )
 
 
-def differences(fit: Fit) -> Table | None:
+def differences(fit: Fit) -> PageTable | None:
     """How closely an imported assessment is followed."""
     if not (fit.proof and fit.proof["checks"]):
         return None
     names, sizes, places = zip(*fit.proof["checks"], strict=True)
     columns = [
-        Column("Largest difference", [_difference(x) for x in sizes]),
-        Column("Where", [Cell(x, style="words") for x in places]),
+        PageColumn("Largest difference", [_difference(x) for x in sizes]),
+        PageColumn("Where", [Cell(x, style="words") for x in places]),
     ]
-    return Table("Replayed here", [x[0].upper() + x[1:] for x in names], columns)
+    return PageTable("Replayed here", [x[0].upper() + x[1:] for x in names], columns)
 
 
-def reference_points(fit: Fit) -> Table:
+def reference_points(fit: Fit) -> PageTable:
     (_, *headings), *rows = points.beside(fit)
     columns = [
-        Column(heading.capitalize(), [Cell(row[place]) for row in rows])
+        PageColumn(heading.capitalize(), [Cell(row[place]) for row in rows])
         for place, heading in enumerate(headings, 1)
     ]
-    return Table("Reference point", [text.symbols(row[0]) for row in rows], columns)
+    return PageTable("Reference point", [text.symbols(row[0]) for row in rows], columns)
 
 
-def future(fit: Fit) -> Table:
+def future(fit: Fit) -> PageTable:
     found = fit.future
     verdicts = [Cell("passes") if x.passed else Cell("fails", style="failed") for x in found]
     columns = [
-        Column("Found", [Cell(f"{x.value:.2f}") for x in found]),
-        Column("Should be", [Cell(x.allowed) for x in found]),
-        Column("Verdict", verdicts),
+        PageColumn("Found", [Cell(f"{x.value:.2f}") for x in found]),
+        PageColumn("Should be", [Cell(x.allowed) for x in found]),
+        PageColumn("Verdict", verdicts),
     ]
-    return Table("Simulated", [text.symbols(x.what) for x in found], columns)
+    return PageTable("Simulated", [text.symbols(x.what) for x in found], columns)
 
 
-def index_checks(fit: Fit) -> Table | None:
+def index_checks(fit: Fit) -> PageTable | None:
     table = fit.index_checks()
     headings = {"rmse": "RMSE of the log", "runs_p": "Runs test, p", "mase": "Hindcast MASE"}
     for key in table.columns[table.columns.str.endswith("_without")]:
         headings[key] = f"{quantity_label(fit.dataset, key.removesuffix('_without'))} without it"
     places = {"rmse": 2, "runs_p": 3, "mase": 2}
     columns = [
-        Column(heading, [Cell(text.number(x, places.get(key))) for x in table[key]])
+        PageColumn(heading, [Cell(text.number(x, places.get(key))) for x in table[key]])
         for key, heading in headings.items()
         if table[key].notna().any()
     ]
-    return Table("Index", list(table["index"]), columns) if columns else None
+    return PageTable("Index", list(table["index"]), columns) if columns else None

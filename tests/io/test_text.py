@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 import mse
 from mse.io import matrix
-from mse.io.limits import Limits
+from mse.io.limits import SizeLimits
 from mse.io.numbers import to_numbers
 from mse.io.tables import find_separator, split
 from mse.io.text import decode, read_text
 
-ROOMY = Limits(10**6, 10**4, 100, 10**5)
+ROOMY = SizeLimits(10**6, 10**4, 100, 10**5)
 HEADINGS = [
     ["Año", "Índice", "Campaña", "Anchoíta", "Biomasa acústica"],
     ["Ano", "Esforço", "Arrastão", "Embarcações", "São João"],

@@ -9,10 +9,10 @@ import numpy as np
 
 from mse.assessment.ices import equations, options
 from mse.assessment.ices.catches import Catches
-from mse.assessment.ices.found import COUNTS, Found
-from mse.assessment.ices.layout import Layout
-from mse.assessment.ices.surveys import Indices
-from mse.assessment.ices.totals import Totals
+from mse.assessment.ices.found import COUNTS, SourceTables
+from mse.assessment.ices.layout import AlignedTables
+from mse.assessment.ices.surveys import BiomassIndices
+from mse.assessment.ices.totals import SourceTotals
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Fishing, Reported
 from mse.data.fishery import Data, Series
@@ -29,15 +29,15 @@ def importing(source: str) -> Iterator[None]:
         raise InputError(f"{source} cannot be imported. {error}") from None
 
 
-def assemble(found: Found, given: Mapping[str, Any]) -> Assessment:
+def assemble(found: SourceTables, given: Mapping[str, Any]) -> Assessment:
     unplaced = options.apply(found, given)
     with importing(found.source):
-        return checked(Layout(found, unplaced))
+        return checked(AlignedTables(found, unplaced))
 
 
-def checked(layout: Layout) -> Assessment:
+def checked(layout: AlignedTables) -> Assessment:
     found, settings, t = layout.found, layout.settings, layout.t
-    totals = Totals(catches := Catches(layout))
+    totals = SourceTotals(catches := Catches(layout))
     biomass = None
     if layout.estimated:
         spawning = totals.spawning()
@@ -50,7 +50,7 @@ def checked(layout: Layout) -> Assessment:
     totals.refuse_faults(lacks_ages=layout.estimated and fbar_ages is None)
     if "unit" not in settings and np.median(t["weight"][:, :, :-1].max(axis=(0, 1, 3))) > 700:
         found.warnings.append("The weights look like grams, but results say t. Give unit='kg'.")
-    indices = Indices(layout)
+    indices = BiomassIndices(layout)
     for name, survey in found.surveys.items():
         indices.add(name, survey)
     data = Data({"catch": catch}, indices.series, unit=settings.get("unit", "t"))
@@ -72,7 +72,7 @@ def checked(layout: Layout) -> Assessment:
     )
 
 
-def _joined(layout: Layout, **common: Any) -> Assessment:
+def _joined(layout: AlignedTables, **common: Any) -> Assessment:
     """Each season and group is an assessment by year and age, and these are put side by side."""
     count, (seasons, groups) = len(layout.years), layout.t["M"].shape[:2]
     t = {k: x[:, :, : count + bool(np.isfinite(x).all())] for k, x in layout.t.items()}
@@ -135,14 +135,14 @@ def _joined(layout: Layout, **common: Any) -> Assessment:
     )
 
 
-def _reported_spawning(layout: Layout) -> Series | None:
+def _reported_spawning(layout: AlignedTables) -> Series | None:
     own = layout.found.totals.get("spawning")
     if own is None or not (kept := np.isin(own.years, layout.span) & (own.values > 0)).any():
         return None
     return Series(own.years[kept], own.values[kept], None if own.cv is None else own.cv[kept])
 
 
-def _coming(layout: Layout) -> Series | None:
+def _coming(layout: AlignedTables) -> Series | None:
     """The ages before recruitment are left out, but not what they say of the next recruits."""
     table, first = layout.tables.get("numbers"), layout.ages[:1]
     if table is None or table.ages is None or table.ages.min() == first or table.values.ndim > 2:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mse.assessment.ices.equations import caught, power_of_ten, yearly
 from mse.assessment.ices.found import COUNTS, TABLES, by_year, in_words
-from mse.assessment.ices.layout import Layout
+from mse.assessment.ices.layout import AlignedTables
 from mse.errors import InputError
 from mse.numerics.arrays import Bools, Floats
 
@@ -18,7 +18,7 @@ class Catches:
     """Completes the layout's weights and landed share. `counts` is the recorded catch, with the
     estimates in its gaps, and `fitted` is the estimates alone."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: AlignedTables) -> None:
         self.layout, self.t, self.found = layout, layout.t, layout.found
         t, self.undivided = self.t, np.zeros(len(layout.span), bool)
         """The years before discards were recorded."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse.assessment.ices.equations import power_of_ten
-from mse.assessment.ices.found import COUNTS, AgeTable, Found, by_year, in_words
+from mse.assessment.ices.found import COUNTS, AgeTable, SourceTables, by_year, in_words
 from mse.errors import InputError
 from mse.numerics.arrays import Ints
 
@@ -13,7 +13,7 @@ _FORECAST = 3
 """The most years that a short-term forecast adds."""
 
 
-def extent(found: Found, tables: Mapping[str, AgeTable]) -> tuple[Ints, Ints]:
+def extent(found: SourceTables, tables: Mapping[str, AgeTable]) -> tuple[Ints, Ints]:
     """The years with a catch, and the ages from that of recruitment."""
     dated = {k: x for k, x in tables.items() if x.years is not None and x.ages is not None}
     base, F = dated.get("numbers") or dated.get("catch_numbers"), dated.get("F")
@@ -47,7 +47,7 @@ def extent(found: Found, tables: Mapping[str, AgeTable]) -> tuple[Ints, Ints]:
     return years, ages
 
 
-def _last(found: Found, dated: Mapping[str, AgeTable]) -> int:
+def _last(found: SourceTables, dated: Mapping[str, AgeTable]) -> int:
     ends = {k: int(x.filled_years()[-1]) for k, x in dated.items() if (x.values > 0).any()}
     sums = [x.years[x.values > 0] for k in ("catch", "landings") if (x := found.totals.get(k))]
     stated = next((int(years.max()) for years in sums if len(years)), 0)

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.ices.assemble import assemble
-from mse.assessment.ices.found import TABLES, AgeTable, Found
+from mse.assessment.ices.found import TABLES, AgeTable, SourceTables
 from mse.assessment.ices.iterations import with_draws
-from mse.assessment.ices.text import Sheet, age_of, find_headings, key, season_of
+from mse.assessment.ices.text import TextTable, age_of, find_headings, key, season_of
 from mse.assessment.model import Assessment
 from mse.data.fishery import Series
 from mse.data.options import MAX_AGES, MAX_YEARS
@@ -55,7 +55,7 @@ _MAX_VALUES, _MAX_PARTS = 30_000_000, 200
 
 @dataclasses.dataclass
 class _Stock:
-    found: Found
+    found: SourceTables
     years: Ints
     ages: Ints
     slots: dict[str, Floats]
@@ -79,7 +79,9 @@ def parts_of(item: RObject) -> dict[str, RObject]:
 
 def from_object(item: RObject, given: Mapping[str, Any]) -> Assessment:
     name = "".join(item.slot("name").texts()[:1])
-    found = Found(item.label, "FLStock", name if name not in ("", "NA") else item.label.split()[-1])
+    found = SourceTables(
+        item.label, "FLStock", name if name not in ("", "NA") else item.label.split()[-1]
+    )
     numbers = item.slot("stock.n")
     shape, labels = numbers.numbers(*[-1] * 6).shape, [*numbers.dimnames(), *[[]] * 5]
     ages, years = [age_of(x) for x in labels[0]], [cells.year_of(x) for x in labels[1]]
@@ -138,7 +140,7 @@ def is_table(path: Path) -> bool:
 
 
 def from_table(path: Path, given: Mapping[str, Any]) -> Assessment:
-    sheet = Sheet(path, _heads_stock, "slot, age, year and data", given.get("encoding"))
+    sheet = TextTable(path, _heads_stock, "slot, age, year and data", given.get("encoding"))
     years = sheet.labels("year", cells.year_of)
     ages = sheet.labels("age", lambda text: -1 if text == "all" else age_of(text))
     parts = [_part(sheet, name) for name in _PARTS]
@@ -176,11 +178,11 @@ def from_table(path: Path, given: Mapping[str, Any]) -> Assessment:
             )
         table[at] = values
         slots[slot] = table
-    found = Found(str(path), "FLStock", path.stem)
+    found = SourceTables(str(path), "FLStock", path.stem)
     return _assessment(_Stock(found, every_year, every_age, slots, parts[2][1], parts[3][1]), given)
 
 
-def _part(sheet: Sheet, name: str) -> tuple[Ints, list[str]]:
+def _part(sheet: TextTable, name: str) -> tuple[Ints, list[str]]:
     """Each row's place among a column's labels, or -1 for all of them, and the labels."""
     if name not in sheet.names:
         return np.full(len(sheet.rows), -1, np.int8), [""]
@@ -210,7 +212,7 @@ def _assessment(stock: _Stock, given: Mapping[str, Any]) -> Assessment:
         found.groups = tuple(map(" ".join, itertools.product(*kept)))
     varies = {slot: _varies(values) for slot, values in slots.items()}
 
-    def iteration(number: int) -> Found:
+    def iteration(number: int) -> SourceTables:
         tables, totals = {}, {}
         for slot, values in slots.items():
             table = as_floats(values[number * varies[slot]])

@@ -120,7 +120,7 @@ class SurveyTable(NamedTuple):
 
 
 @dataclass
-class Found:
+class SourceTables:
     source: str
     """How messages name it."""
     program: str

@@ -8,8 +8,8 @@ import numpy as np
 
 from mse.assessment.ices import equations, options
 from mse.assessment.ices.assemble import checked, importing
-from mse.assessment.ices.found import TABLES, Found
-from mse.assessment.ices.layout import STOCK, Layout
+from mse.assessment.ices.found import TABLES, SourceTables
+from mse.assessment.ices.layout import STOCK, AlignedTables
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Draws
 from mse.data.fishery import Series
@@ -17,14 +17,17 @@ from mse.errors import InputError
 
 
 def with_draws(
-    iteration: Callable[[int], Found], count: int, varied: list[str], given: Mapping[str, Any]
+    iteration: Callable[[int], SourceTables],
+    count: int,
+    varied: list[str],
+    given: Mapping[str, Any],
 ) -> Assessment:
     """`varied` names the tables that differ among the iterations."""
     first = iteration(0)
     unplaced = options.apply(first, given)
     first.replaced = first.replaced | ({"M"} & {*varied})  # It is often drawn after the fit.
 
-    def laid_out(number: int, names: Any, **settled: Any) -> Layout:
+    def laid_out(number: int, names: Any, **settled: Any) -> AlignedTables:
         own = iteration(number)
         tables = {k: own.tables[k] if k in varied else x for k, x in first.tables.items()}
         found = dataclasses.replace(
@@ -35,7 +38,7 @@ def with_draws(
             warnings=list(first.warnings),
             left_out=list(first.left_out),
         )
-        return Layout(found, {k: x for k, x in unplaced.items() if k in names})
+        return AlignedTables(found, {k: x for k, x in unplaced.items() if k in names})
 
     with importing(first.source):
         model = laid_out(0, TABLES)

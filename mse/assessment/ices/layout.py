@@ -9,7 +9,7 @@ import numpy as np
 from mse.assessment import shapes
 from mse.assessment.ices import equations, harvest, plus_group
 from mse.assessment.ices.extent import extent
-from mse.assessment.ices.found import COUNTS, TABLES, AgeTable, Found, by_year, in_words
+from mse.assessment.ices.found import COUNTS, TABLES, AgeTable, SourceTables, by_year, in_words
 from mse.data.options import MAX_AGES
 from mse.errors import InputError
 from mse.numerics.arrays import Bools, Floats
@@ -20,13 +20,13 @@ STOCK = ("numbers", "F", "M", "weight", "maturity", *_EARLY)
 """The tables that spawning biomass depends on."""
 
 
-class Layout:
+class AlignedTables:
     """`t` has the tables as [season, group, year, age], with a row for the year after the catches.
 
     What it settles goes into the `found.settings`, and what it assumes into their notes.
     """
 
-    def __init__(self, found: Found, unplaced: Mapping[str, Any]) -> None:
+    def __init__(self, found: SourceTables, unplaced: Mapping[str, Any]) -> None:
         self.found, self.settings = found, found.settings
         self.tables = _usable(found.tables)
         has = {*self.tables, *unplaced}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.ices.found import TABLES, AgeTable, Found, SurveyTable
+from mse.assessment.ices.found import TABLES, AgeTable, SourceTables, SurveyTable
 from mse.assessment.ices.text import lines_of
 from mse.data.fishery import Series
 from mse.data.options import MAX_YEARS
@@ -243,7 +243,7 @@ def _listed(index: Path, encoding: str | None) -> dict[str, list[Path]]:
     return found | more | {"total": [files[x] for x in files.keys() & {total.lower()}]}
 
 
-def find(path: Path, supplied: set[str], encoding: str | None = None) -> Found:
+def find(path: Path, supplied: set[str], encoding: str | None = None) -> SourceTables:
     """From a folder, an index file, or any file of the folder. `supplied` need not be read."""
     kind, folder = kind_of(path), path if path.is_dir() else path.parent
     files = _files(folder)
@@ -252,7 +252,9 @@ def find(path: Path, supplied: set[str], encoding: str | None = None) -> Found:
     indexes = [path] if kind == "index" else [x for x in files if kind_of(x) == "index"]
     if kind == "index" or (len(indexes) == 1 and all(x.stem != "cn" for x in files)):
         choices = _listed(indexes[0], encoding)
-    found = Found(str(folder), "Lowestoft files", folder.resolve().name, needs_estimates=False)
+    found = SourceTables(
+        str(folder), "Lowestoft files", folder.resolve().name, needs_estimates=False
+    )
     found.recorded = True
     for file in [x for x in choices.pop("total") if kind_of(x) == "table"][:1]:
         if (total := read_table(file, encoding)).years is not None and total.values.shape[1] == 1:

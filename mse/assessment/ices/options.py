@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.ices import lowestoft
-from mse.assessment.ices.found import TABLES, AgeTable, Found
+from mse.assessment.ices.found import TABLES, AgeTable, SourceTables
 from mse.assessment.ices.text import (
     SEASON,
     age_of,
@@ -52,7 +52,7 @@ def check(program: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
-def apply(found: Found, given: Mapping[str, Any]) -> dict[str, Any]:
+def apply(found: SourceTables, given: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the tables that came without years or ages, which only `assemble` can place."""
     found.settings |= {name: given[name] for name in _SETTINGS if name in given}
     encoding, found.given = given.get("encoding"), TABLES.keys() & given.keys()

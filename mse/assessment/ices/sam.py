@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mse.assessment.ices.assemble import assemble
-from mse.assessment.ices.found import AgeTable, Found, SurveyTable
+from mse.assessment.ices.found import AgeTable, SourceTables, SurveyTable
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Covariance
 from mse.data.fishery import Series
@@ -60,7 +60,7 @@ class _Fit:
 
     def __init__(self, fit: RObject) -> None:
         self.fit, self.data, self.conf = fit, fit["data"], fit["conf"]
-        self.found = found = Found(fit.label, "SAM", fit.label.split(": ")[-1])
+        self.found = found = SourceTables(fit.label, "SAM", fit.label.split(": ")[-1])
         found.is_whole, found.settings["harvest"] = True, "f"
         self.years = self.data["years"].whole_numbers(-1)
         log_numbers = fit["pl"]["logN"].numbers(-1, len(self.years))

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from mse.assessment.ices.found import SurveyTable, in_words
-from mse.assessment.ices.layout import Layout
+from mse.assessment.ices.layout import AlignedTables
 from mse.assessment.parts import Survey
 from mse.data.fishery import Series
 from mse.numerics.arrays import Floats, Ints
@@ -14,8 +14,8 @@ _LEAST_COVERED = 0.9
 """A year is kept if the ages that it has usually make up this much of the index."""
 
 
-class Indices:
-    def __init__(self, layout: Layout) -> None:
+class BiomassIndices:
+    def __init__(self, layout: AlignedTables) -> None:
         self.years, self.ages, self.plus_group = layout.years, layout.ages, layout.plus_group
         self.t = {name: table[:, :, :-1] for name, table in layout.t.items()}
         self.series: dict[str, Series] = {}

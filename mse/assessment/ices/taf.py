@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.assessment.ices.found import Found, SurveyTable
+from mse.assessment.ices.found import SourceTables, SurveyTable
 from mse.assessment.ices.text import (
     SEASON,
-    Sheet,
+    TextTable,
     lines_of,
     read_age_table,
     season_of,
@@ -68,9 +68,9 @@ def recognises(path: Path) -> bool:
     return path.is_dir() and bool(_files(path).keys() & {"natage", "fatage", "stockn", "catage"})
 
 
-def find(path: Path, supplied: set[str], encoding: str | None = None) -> Found:
+def find(path: Path, supplied: set[str], encoding: str | None = None) -> SourceTables:
     files = _files(path)
-    found = Found(str(path), "TAF tables", path.resolve().name)
+    found = SourceTables(str(path), "TAF tables", path.resolve().name)
     for name, stems in _NAMES.items():
         file = next((files[stem] for stem in stems.split() if stem in files), None)
         if file and name not in supplied:
@@ -87,7 +87,7 @@ def find(path: Path, supplied: set[str], encoding: str | None = None) -> Found:
 
 
 def _summary(file: Path, encoding: str | None) -> dict[str, Series]:
-    sheet = Sheet(
+    sheet = TextTable(
         file, lambda names: bool(year_heading(names)), "Year, Rec, SSB and Fbar", encoding
     )
     years = sheet.labels(year_heading(sheet.names) or "", cells.year_of)
@@ -115,11 +115,11 @@ def _times(file: Path, encoding: str | None) -> dict[str, float]:
     name, *rows = [x.strip(' "') for x in lines_of(file, None, encoding) if x.strip()] or [""]
     if rows and all(re.fullmatch(r"[01]?[.,]?\d+", x) for x in rows):
         return {_bare(name): float(to_numbers(rows, lambda _: str(file), " ").mean())}
-    sheet = Sheet(file, lambda _: True, "the surveys' names", encoding)
+    sheet = TextTable(file, lambda _: True, "the surveys' names", encoding)
     return {_bare(x): float(sheet.numbers(x).mean()) for x in sheet.names if x}
 
 
-def _add_surveys(found: Found, files: dict[str, Path], encoding: str | None) -> None:
+def _add_surveys(found: SourceTables, files: dict[str, Path], encoding: str | None) -> None:
     times = {}
     if file := files.get("surveytime") or files.get("surveytimes"):
         try:

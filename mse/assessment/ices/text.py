@@ -10,14 +10,14 @@ import pandas as pd
 from mse.assessment.ices.found import AgeTable
 from mse.errors import InputError
 from mse.io import cells
-from mse.io.limits import Limits
+from mse.io.limits import SizeLimits
 from mse.io.numbers import to_numbers
-from mse.io.rows import Column, Row, Rows
+from mse.io.rows import CellColumn, Row, Rows
 from mse.io.tables import find_separator, head, split
 from mse.io.text import read_text, start
 from mse.numerics.arrays import Bools, Floats, Ints
 
-LIMITS = Limits(bytes=200_000_000, rows=4_000_000, columns=1100, cells=30_000_000)
+LIMITS = SizeLimits(bytes=200_000_000, rows=4_000_000, columns=1100, cells=30_000_000)
 MAX_PLAIN = 10_000_000
 """The bytes of a file that is read line by line, as Lowestoft's are."""
 _AGE = re.compile(r"(?:x|a|age)?[ ._]?(-?\d{1,4})(?:\.0)? ?(\+|\.|plus|\+? ?gp)?")
@@ -64,7 +64,7 @@ def _overflow(rows: Rows, width: int) -> Bools:
     return np.asarray(found)
 
 
-class Sheet:
+class TextTable:
     """A table of texts under its headings."""
 
     def __init__(
@@ -104,7 +104,7 @@ class Sheet:
             )
         self.rows = Rows(rows.numbers, rows.widths - skip, rows.columns[skip:])
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str) -> CellColumn:
         if self.names.count(name) > 1:
             raise InputError(f"{self.source} has two columns headed {name!r}. Keep one.")
         return self.rows.column(self.names.index(name))
@@ -161,7 +161,7 @@ def _heads_ages(names: list[str]) -> bool:
 
 def read_age_table(path: Path, encoding: str | None = None) -> AgeTable:
     """Years by ages, ages by years, one row of ages, or columns of year, age and value."""
-    sheet = Sheet(path, _heads_ages, "Year, and then the ages", encoding)
+    sheet = TextTable(path, _heads_ages, "Year, and then the ages", encoding)
     names, year = sheet.names, year_heading(sheet.names)
     seasons = None
     for name in [x for x in names if x in SEASON][:1]:

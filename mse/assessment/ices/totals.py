@@ -61,7 +61,7 @@ _DECLINE = _Rule(
 _DYNAMICS = (_BARANOV, _SURVIVORS, _DECLINE)
 
 
-class Totals:
+class SourceTotals:
     def __init__(self, catches: Catches) -> None:
         self.catches, self.layout, self.found = catches, catches.layout, catches.found
         self.t, self.years = catches.t, self.layout.years

@@ -7,7 +7,15 @@ import numpy as np
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap_files, errors
-from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
+from mse.assessment.noaa.assemble import (
+    CatchAtAge,
+    Deaths,
+    Era,
+    FittedIndex,
+    FleetDeaths,
+    ratio,
+    spr_proxy,
+)
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, IS_FLAT, RunCurve, mean_recruitment
 from mse.assessment.parts import Covariance
@@ -32,10 +40,10 @@ def from_object(
     encoding: str | None = None,
 ) -> Assessment:
     """The standard errors and MCMC draws are looked for beside a `file`."""
-    return _Reader(rdat).assessment(name, unit or "t", file, encoding)
+    return _AsapReader(rdat).assessment(name, unit or "t", file, encoding)
 
 
-class _Reader:
+class _AsapReader:
     def __init__(self, rdat: RObject) -> None:
         self.rdat, self.options, self.controls = rdat, rdat["options"], rdat["control.parms"]
         first, last, ages = (
@@ -53,7 +61,7 @@ class _Reader:
             weight=self.table(rdat["WAA.mats"]["WAA.ssb"]),
             maturity=self.table(rdat["maturity"]),
         )
-        self.run = Run(
+        self.run = CatchAtAge(
             label=rdat.label,
             years=np.arange(first, last + 1),
             ages=np.arange(1, ages + 1),
@@ -73,7 +81,7 @@ class _Reader:
         ages = np.arange(1, self.shape[1] + 1)
         return (ages >= first) & (ages <= last)
 
-    def fleet(self, k: int) -> Fleet:
+    def fleet(self, k: int) -> FleetDeaths:
         rdat = self.rdat
         # ASAP kills fish outside a fleet's range of ages, but leaves them out of its catch.
         counted = self.within(
@@ -88,9 +96,9 @@ class _Reader:
             for F, W, x in zip(rates, weights, ("catch.pred", "discard.pred"), strict=True)
         )
         directed = self.controls["directed.fleet"].numbers(-1)[k] == 1
-        return Fleet(landings, discards if discards.F.any() else None, bycatch=not directed)
+        return FleetDeaths(landings, discards if discards.F.any() else None, bycatch=not directed)
 
-    def index(self, k: int, key: str) -> Index:
+    def index(self, k: int, key: str) -> FittedIndex:
         rdat, controls, years = self.rdat, self.controls, self.run.years
         rows = rdat["index.year.counter"][key].whole_numbers(-1) - 1
 
@@ -109,7 +117,7 @@ class _Reader:
             selectivity = self.table(rdat["fleet.sel.mats"].element(linked - 1))
         counted = self.within(setting("index.sel.start.age"), setting("index.sel.end.age"))
         weighed, month = setting("index.units.aggregate") == _BIOMASS, setting("index.month")
-        return Index(
+        return FittedIndex(
             observed=yearly(rdat["index.obs"][key].numbers(len(rows))),
             fitted=yearly(rdat["index.pred"][key].numbers(len(rows))),
             sigma=yearly(rdat["index.sigma"][key].numbers(len(rows))),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.noaa.assemble import Run
+from mse.assessment.noaa.assemble import CatchAtAge
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.parts import Draws
 from mse.data.fishery import Series
@@ -48,7 +48,7 @@ def gradient(file: Path, objective: float, encoding: str | None) -> float:
     return 0.0
 
 
-def estimates(file: Path, run: Run, encoding: str | None) -> Estimates | None:
+def estimates(file: Path, run: CatchAtAge, encoding: str | None) -> Estimates | None:
     """From the .cor, or else the .std. ASAP leaves those of an earlier run if a Hessian fails."""
     for source in beside(file, ".cor", ".std"):
         lines = _lines(source, encoding, MAX_ESTIMATES)
@@ -83,7 +83,7 @@ def _table(lines: list[str]) -> Floats:
     return table
 
 
-def draws(file: Path, run: Run, year_after: bool, encoding: str | None) -> Draws | None:
+def draws(file: Path, run: CatchAtAge, year_after: bool, encoding: str | None) -> Draws | None:
     """The .bsn has each draw's numbers in the last year, or in the `year_after`."""
     for source in beside(file, ".mcm", "mcmc.dat"):
         if len(lines := _lines(source, encoding)) < 2:  # only a heading, until MCMC is run
@@ -104,7 +104,7 @@ def draws(file: Path, run: Run, year_after: bool, encoding: str | None) -> Draws
     return None
 
 
-def _spawning(lines: list[str], run: Run) -> Floats:
+def _spawning(lines: list[str], run: CatchAtAge) -> Floats:
     heading, table = lines[0].split(), _table(lines[1:])
     if table.shape[1] != len(heading) or f"SSB{run.years[-1] + 1}" in heading:
         raise ValueError
@@ -121,7 +121,7 @@ def _around(draws: Floats, best: Floats) -> bool:
 
 
 def _numbers(
-    file: Path, run: Run, count: int, year_after: bool, encoding: str | None
+    file: Path, run: CatchAtAge, count: int, year_after: bool, encoding: str | None
 ) -> Floats | None:
     best = run.survivors[-1] if year_after else run.numbers[-1, 1:]
     for source in beside(file, ".bsn"):

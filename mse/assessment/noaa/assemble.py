@@ -39,7 +39,7 @@ class Deaths:
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
+class FleetDeaths:
     landings: Deaths
     discards: Deaths | None = None
     bycatch: bool = False
@@ -74,7 +74,7 @@ class Era:
     fecundity: Floats
     spawning_time: Floats
     """[year]: the fraction of it that has passed."""
-    fleets: Mapping[str, Fleet]
+    fleets: Mapping[str, FleetDeaths]
     weight: Floats | None = None
     maturity: Floats | None = None
 
@@ -118,13 +118,13 @@ def _mean(part: Any, rows: list[int]) -> Any:
         return part[rows].mean(axis=0, keepdims=True)
     if isinstance(part, Mapping):
         return {name: _mean(x, rows) for name, x in part.items()}
-    if isinstance(part, Era | Fleet | Deaths):
+    if isinstance(part, Era | FleetDeaths | Deaths):
         return type(part)(**{x.name: _mean(getattr(part, x.name), rows) for x in fields(part)})
     return part
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Index:
+class FittedIndex:
     observed: Floats
     """[year], as are the next three. It is not positive in a year without a value."""
     fitted: Floats
@@ -140,7 +140,7 @@ class Index:
 
 
 @dataclass(eq=False, kw_only=True)
-class Run:
+class CatchAtAge:
     label: str
     """Where it was read from."""
     years: Ints
@@ -151,7 +151,7 @@ class Run:
     past: Era
     future: Era
     deterministic: bool = True
-    indices: dict[str, Index] = field(default_factory=dict)
+    indices: dict[str, FittedIndex] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -237,7 +237,7 @@ class Run:
         self.agree(what, ours, deaths.reported)
         return deaths.reported
 
-    def _survey(self, name: str, index: Index) -> tuple[Series, Survey, Floats] | None:
+    def _survey(self, name: str, index: FittedIndex) -> tuple[Series, Survey, Floats] | None:
         """With what one fish adds to it."""
         kept = index.observed > 0
         if not kept.any():

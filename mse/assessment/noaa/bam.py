@@ -11,8 +11,16 @@ import numpy as np
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import bam_fleets, bam_indices
-from mse.assessment.noaa.assemble import TOLERANCE, Deaths, Era, Fleet, Run, ratio, spr_proxy
-from mse.assessment.noaa.bam_tables import Tables
+from mse.assessment.noaa.assemble import (
+    TOLERANCE,
+    CatchAtAge,
+    Deaths,
+    Era,
+    FleetDeaths,
+    ratio,
+    spr_proxy,
+)
+from mse.assessment.noaa.bam_tables import BamTables
 from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, RunCurve, mean_recruitment, parents
 from mse.assessment.parts import StockRecruit
 from mse.io.r_files.objects import RObject
@@ -27,12 +35,12 @@ def is_bam(item: RObject) -> bool:
 
 
 def from_object(rdat: RObject, name: str, *, unit: str | None = None) -> Assessment:
-    return _Reader(rdat).assessment(name, unit)
+    return _BamReader(rdat).assessment(name, unit)
 
 
-class _Reader:
+class _BamReader:
     def __init__(self, rdat: RObject) -> None:
-        self.rdat, self.tables = rdat, Tables(rdat)
+        self.rdat, self.tables = rdat, BamTables(rdat)
         tables, notes = self.tables, list[str]()
         usual = rdat["a.series"]["reprod.endyr"] or rdat["a.series"]["reprod"]
         self.usual_fecundity = usual.numbers(len(tables.ages))[None]
@@ -47,7 +55,7 @@ class _Reader:
         future = dataclasses.replace(
             past.mean([-1]), fecundity=self.usual_fecundity, fleets=bam_fleets.recent(past.fleets)
         )
-        self.run = run = Run(
+        self.run = run = CatchAtAge(
             label=rdat.label,
             years=tables.years,
             ages=tables.ages,
@@ -151,9 +159,9 @@ class _Reader:
                 parts.append(Deaths(F, 0 * F if weight is None else weight[None]))
         if not parts:
             return future
-        idle = Fleet(Deaths(0 * parts[0].F, parts[0].weight))
+        idle = FleetDeaths(Deaths(0 * parts[0].F, parts[0].weight))
         first, *others = future.fleets
-        fleets = {first: Fleet(parts[0], parts[1] if parts[1:] else None)} | dict.fromkeys(
+        fleets = {first: FleetDeaths(parts[0], parts[1] if parts[1:] else None)} | dict.fromkeys(
             others, idle
         )
         return dataclasses.replace(future, fleets=fleets)

@@ -5,8 +5,8 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from mse.assessment.noaa.assemble import Deaths, Fleet, Run, ratio
-from mse.assessment.noaa.bam_tables import Tables, matching
+from mse.assessment.noaa.assemble import CatchAtAge, Deaths, FleetDeaths, ratio
+from mse.assessment.noaa.bam_tables import BamTables, matching
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
 
@@ -14,7 +14,7 @@ _KINDS = {"L": "the landings", "D": "the discards"}
 _RECENT = 3
 
 
-def _caught(tables: Tables, kind: str) -> dict[str, tuple[Floats, Floats]]:
+def _caught(tables: BamTables, kind: str) -> dict[str, tuple[Floats, Floats]]:
     """By fleet, the numbers and weights of the landings ("L") or of the dead discards ("D")."""
     rdat = tables.rdat
     numbers, weights = (
@@ -39,7 +39,7 @@ def _caught(tables: Tables, kind: str) -> dict[str, tuple[Floats, Floats]]:
     }
 
 
-def fleets(tables: Tables, notes: list[str]) -> dict[str, Fleet]:
+def fleets(tables: BamTables, notes: list[str]) -> dict[str, FleetDeaths]:
     landed, discarded = (_caught(tables, kind) for kind in _KINDS)
     Z, numbers = tables.Z, tables.table(tables.rdat["N.age"])
     mean = numbers * -np.expm1(-Z) / Z
@@ -64,7 +64,7 @@ def fleets(tables: Tables, notes: list[str]) -> dict[str, Fleet]:
             notes.append(f"The discards of {name} are taken as those of the fleet {owner}.")
     none = (0 * dead, 0 * dead)
     return {
-        name: Fleet(
+        name: FleetDeaths(
             deaths([landed.get(name, none)], unit[0]),
             deaths(owned[name], unit[1]) if name in owned else None,
         )
@@ -85,7 +85,7 @@ def _owner(name: str, landings: Mapping[str, float]) -> str:
     )
 
 
-def recent(fleets: Mapping[str, Fleet]) -> dict[str, Fleet]:
+def recent(fleets: Mapping[str, FleetDeaths]) -> dict[str, FleetDeaths]:
     """As BAM projects them: the last selectivities, at the geometric mean of the last three F."""
 
     def last(deaths: Deaths) -> Deaths:
@@ -93,10 +93,12 @@ def recent(fleets: Mapping[str, Fleet]) -> dict[str, Fleet]:
         level = np.exp(np.log(levels).mean()) if levels.all() else levels[-1]
         return Deaths(ratio(deaths.F[-1:], levels[-1:]) * level, deaths.weight[-1:])
 
-    return {k: Fleet(last(x.landings), x.discards and last(x.discards)) for k, x in fleets.items()}
+    return {
+        k: FleetDeaths(last(x.landings), x.discards and last(x.discards)) for k, x in fleets.items()
+    }
 
 
-def check_totals(run: Run, tables: Tables) -> None:
+def check_totals(run: CatchAtAge, tables: BamTables) -> None:
     for kind, what in _KINDS.items():
         parts = [x.landings if kind == "L" else x.discards for x in run.past.fleets.values()]
         ours = sum((x.reported for x in parts if x and x.reported is not None), 0 * run.spawning)

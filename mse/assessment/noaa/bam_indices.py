@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.assessment.noaa.assemble import Index, Run
-from mse.assessment.noaa.bam_tables import Tables, matching
+from mse.assessment.noaa.assemble import CatchAtAge, FittedIndex
+from mse.assessment.noaa.bam_tables import BamTables, matching
 from mse.io.r_files.objects import RObject
 from mse.numerics.arrays import Floats
 
@@ -14,7 +14,7 @@ _TIMINGS = np.array([0.5, *np.arange(0, 1.001, 0.01), *np.arange(1, 24) / 24])
 """Nearly all are at mid-year."""
 
 
-def indices(run: Run, tables: Tables) -> dict[str, Index]:
+def indices(run: CatchAtAge, tables: BamTables) -> dict[str, FittedIndex]:
     found = {}
     for name in matching(tables.rdat["t.series"], r"U\.(?P<key>.+)\.ob"):
         if index := _index(run, tables, name):
@@ -24,7 +24,7 @@ def indices(run: Run, tables: Tables) -> dict[str, Index]:
     return found
 
 
-def _by_year(run: Run, item: RObject) -> Floats | None:
+def _by_year(run: CatchAtAge, item: RObject) -> Floats | None:
     """A row of ages, or a table of some years, as one of all."""
     values, labels = np.atleast_2d(item.numbers()), [*item.dimnames(), []][0]
     if values.shape[1:] != run.ages.shape:
@@ -33,7 +33,9 @@ def _by_year(run: Run, item: RObject) -> Floats | None:
     return np.take(values, run.years - first, axis=0, mode="clip")
 
 
-def _selectivities(run: Run, tables: Tables, name: str) -> Iterator[tuple[Floats, str | None]]:
+def _selectivities(
+    run: CatchAtAge, tables: BamTables, name: str
+) -> Iterator[tuple[Floats, str | None]]:
     """The likeliest first, each with the fleet that it is of."""
     ones, found = np.ones(run.numbers.shape), {}
     for key, item in matching(tables.rdat["sel.age"], r"sel\.[mv]\.(?P<key>(?!wgted).+)").items():
@@ -48,14 +50,14 @@ def _selectivities(run: Run, tables: Tables, name: str) -> Iterator[tuple[Floats
         yield row * ones, None
 
 
-def _weights(run: Run, tables: Tables, name: str) -> list[Floats | None]:
+def _weights(run: CatchAtAge, tables: BamTables, name: str) -> list[Floats | None]:
     found = matching(tables.rdat["size.age.fishery"], r".*wgt.*")
     own = [x for key, x in found.items() if name in key.split(".")]
     own += matching(tables.rdat["a.series"], r"wgt\.klb").values()
     return [None, *(table for x in own if (table := _by_year(run, x)) is not None)]
 
 
-def _index(run: Run, tables: Tables, name: str) -> Index | None:
+def _index(run: CatchAtAge, tables: BamTables, name: str) -> FittedIndex | None:
     observed, fitted = (np.nan_to_num(tables.series(f"U.{name}.{x}")) for x in ("ob", "pr"))
     # BAM's first year has the mortality of the years before.
     used = (observed > 0) & (fitted > 0) & (run.years > run.years[0])
@@ -77,7 +79,7 @@ def _index(run: Run, tables: Tables, name: str) -> Index | None:
                 if misfit.min() < _EXACT:
                     best = int(misfit.argmin())
                     cv = tables.series(f"cv.U.{name}") if tables.has(f"cv.U.{name}") else 0 * q
-                    return Index(
+                    return FittedIndex(
                         observed=observed,
                         fitted=fitted,
                         sigma=np.sqrt(np.log1p(cv**2)),

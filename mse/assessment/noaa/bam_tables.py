@@ -20,7 +20,7 @@ def matching(item: RObject, pattern: str) -> dict[str, RObject]:
     return {x.groupdict().get("key") or name: item[name] for x, name in found if x}
 
 
-class Tables:
+class BamTables:
     def __init__(self, rdat: RObject) -> None:
         self.rdat = rdat
         first, last = (int(rdat["parms"][x].whole_numbers(1)[0]) for x in ("styr", "endyr"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.noaa.assemble import Run
+from mse.assessment.noaa.assemble import CatchAtAge
 from mse.assessment.parts import StockRecruit
 from mse.data.fishery import Series
 from mse.numerics.arrays import Bools, Floats
@@ -60,13 +60,13 @@ class RunCurve:
         return StockRecruit(form=self.form, R0=float(R0), S0=S0, steepness=float(steepness))
 
 
-def parents(run: Run, lag: int) -> Floats:
+def parents(run: CatchAtAge, lag: int) -> Floats:
     """[year]: the spawning output behind its recruits, or the first year's."""
     return run.spawning[np.maximum(np.arange(len(run.years)) - lag, 0)]
 
 
 def mean_recruitment(
-    run: Run,
+    run: CatchAtAge,
     curve: RunCurve,
     estimated: Bools,
     *,

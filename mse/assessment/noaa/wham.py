@@ -6,7 +6,15 @@ import numpy as np
 
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import errors
-from mse.assessment.noaa.assemble import Deaths, Era, Fleet, Index, Run, ratio, spr_proxy
+from mse.assessment.noaa.assemble import (
+    CatchAtAge,
+    Deaths,
+    Era,
+    FittedIndex,
+    FleetDeaths,
+    ratio,
+    spr_proxy,
+)
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment
 from mse.assessment.parts import Covariance
@@ -30,7 +38,7 @@ def from_object(fit: RObject, name: str, *, unit: str | None = None) -> Assessme
         raise InputError(
             f"{fit.label} lacks its input. In R, add it with fit$input <- input, and save it again."
         )
-    return _Reader(fit).assessment(name, unit or "t")
+    return _WhamReader(fit).assessment(name, unit or "t")
 
 
 def _first(item: RObject, default: float = 0.0) -> float:
@@ -44,7 +52,7 @@ def _named(item: RObject, kind: str, count: int, taken: list[str]) -> list[str]:
     return [f"{kind}_{k + 1}" for k in range(count)]
 
 
-class _Reader:
+class _WhamReader:
     def __init__(self, fit: RObject) -> None:
         self.fit, self.report, self.data = fit, fit["rep"], fit["input"]["data"]
         data = self.data
@@ -65,7 +73,7 @@ class _Reader:
         )
         years = (fit["years"] or fit["input"]["years"]).whole_numbers(-1)[: self.count]
         self.past = past = self.era()
-        self.run = Run(
+        self.run = CatchAtAge(
             label=fit.label,
             years=years,
             ages=self.first_age() + np.arange(self.ages),
@@ -122,7 +130,9 @@ class _Reader:
             spawning_time=self.yearly(data["fracyr_SSB"])[:, 0]
             + self.season_start("spawn_seasons"),
             fleets={
-                name: Fleet(Deaths(rates[k], self.weights("waa_pointer_fleets", k), caught[:, k]))
+                name: FleetDeaths(
+                    Deaths(rates[k], self.weights("waa_pointer_fleets", k), caught[:, k])
+                )
                 for k, name in enumerate(names if len(rates) > 1 else ["catch"])
             },
             weight=weight,
@@ -147,7 +157,7 @@ class _Reader:
         weight, maturity, catch = mean("waassb"), mean("mat").maturity, mean("waacatch")
         assert weight.weight is not None and maturity is not None
         fleets = {
-            name: Fleet(Deaths(x.landings.F, catch.fleets[name].landings.weight))
+            name: FleetDeaths(Deaths(x.landings.F, catch.fleets[name].landings.weight))
             for name, x in mean("sel").fleets.items()
         }
         return dataclasses.replace(
@@ -158,12 +168,12 @@ class _Reader:
             fleets=fleets,
         )
 
-    def index(self, k: int) -> Index:
+    def index(self, k: int) -> FittedIndex:
         data, seen = self.data, self.each(self.report["QAA"])[k]
         scale = self.fit["parList"]["log_index_sig_scale"]
         weighed = data["units_indices"].numbers(-1)[k] == _BIOMASS
         used = self.yearly(data["use_indices"])[:, k] == 1
-        return Index(
+        return FittedIndex(
             observed=np.where(used, self.yearly(data["agg_indices"])[:, k], 0),
             fitted=self.yearly(self.report["pred_indices"])[:, k],
             sigma=self.yearly(data["agg_index_sigma"])[:, k]

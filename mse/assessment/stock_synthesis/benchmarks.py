@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mse.assessment.parts import FBasis
-from mse.assessment.stock_synthesis.layout import Layout
+from mse.assessment.stock_synthesis.layout import RunLayout
 from mse.assessment.stock_synthesis.report import Report
 from mse.data.fishery import Series
 
@@ -54,7 +54,7 @@ def proxy(report: Report) -> str | None:
     return f"spr{100 * own['spr_msy']:.4g}" if basis or same else None
 
 
-def F_basis(layout: Layout, first_age: int) -> tuple[FBasis, tuple[int, int] | None]:
+def F_basis(layout: RunLayout, first_age: int) -> tuple[FBasis, tuple[int, int] | None]:
     """With the ages that it is of, or None if the run reports no F."""
     label = (layout.report.setting(_BASIS) or "").lower()
     kind = next((kind for words, kind in _KINDS.items() if words in label), None)
@@ -67,7 +67,7 @@ def F_basis(layout: Layout, first_age: int) -> tuple[FBasis, tuple[int, int] | N
     return kind, (first, last)
 
 
-def yearly_F(layout: Layout) -> Series | None:
+def yearly_F(layout: RunLayout) -> Series | None:
     """The report can give it over a reference point, in logs, or as a mean of several years."""
     report, label = layout.report, (layout.report.setting(_BASIS) or "").lower()
     units = {"_abs_f": 1.0, "(fmsy)": _F_at(report, "msy"), "spr)": _F_at(report, "spr", "sprtgt")}

@@ -8,13 +8,13 @@ import numpy as np
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis import files
 from mse.assessment.stock_synthesis.fleets import Selection, alive
-from mse.assessment.stock_synthesis.layout import BENCHMARK, Layout
-from mse.assessment.stock_synthesis.report import Table, damaged, number
+from mse.assessment.stock_synthesis.layout import BENCHMARK, RunLayout
+from mse.assessment.stock_synthesis.report import ReportTable, damaged, number
 from mse.errors import InputError
 from mse.numerics.arrays import Bools, Floats
 
 
-def mortality(layout: Layout) -> Floats:
+def mortality(layout: RunLayout) -> Floats:
     """[year, season, group, age]"""
     report = layout.report
     table = report.needed("Natural_Mortality", "gp", "sex", "seas")
@@ -36,7 +36,7 @@ def mortality(layout: Layout) -> Floats:
     return found
 
 
-def _kin(layout: Layout, table: Table) -> list[Bools]:
+def _kin(layout: RunLayout, table: ReportTable) -> list[Bools]:
     """For each group, the rows that are about it. Platoons share theirs."""
     settlement = table.whole("settlement" if "settlement" in table else "birthseas")
     pattern, sex = table.whole("gp"), table.whole("sex")
@@ -46,7 +46,7 @@ def _kin(layout: Layout, table: Table) -> list[Bools]:
     ]
 
 
-def _by_year(layout: Layout, table: Table) -> Floats:
+def _by_year(layout: RunLayout, table: ReportTable) -> Floats:
     seasons = table.whole("seas") - 1
     groups = [
         layout.by_year(table, (np.where(rows, seasons, -1), len(layout.seasons)))
@@ -55,7 +55,7 @@ def _by_year(layout: Layout, table: Table) -> Floats:
     return np.stack(groups, axis=2)
 
 
-def _one_year(layout: Layout, table: Table) -> Floats:
+def _one_year(layout: RunLayout, table: ReportTable) -> Floats:
     found = np.full((len(layout.seasons), len(layout.morphs), layout.ages), np.nan)
     seasons, values = table.whole("seas") - 1, table.vectors()
     for group, rows in enumerate(_kin(layout, table)):
@@ -63,7 +63,7 @@ def _one_year(layout: Layout, table: Table) -> Floats:
     return found
 
 
-def _change(layout: Layout, listed: Floats) -> Floats | None:
+def _change(layout: RunLayout, listed: Floats) -> Floats | None:
     """Older reports list M for one year. The others are in the table of Z without fishing."""
     table = layout.report.table("Z_AT_AGE_Annual_1", "gp", "yr", within=3)
     if table is None or layout.ages < 4:
@@ -116,7 +116,7 @@ def fecundity(
     return found
 
 
-def spawners(layout: Layout, M: Floats, fishing: Mapping[str, Fishing]) -> Floats:
+def spawners(layout: RunLayout, M: Floats, fishing: Mapping[str, Fishing]) -> Floats:
     """[year, group, age]: the fish that are alive at spawning."""
     when = Survey(season=layout.spawning_season, timing=layout.spawning_timing)
     found: Floats = alive(layout, M, fishing, when, np.arange(layout.count)).sum(axis=1)
@@ -124,7 +124,7 @@ def spawners(layout: Layout, M: Floats, fishing: Mapping[str, Fishing]) -> Float
     return found
 
 
-def _filled(layout: Layout, table: Floats) -> Floats:
+def _filled(layout: RunLayout, table: Floats) -> Floats:
     """A year that is printed as zeros repeats the one before."""
     table = np.maximum(np.nan_to_num(table), 0)
     for row in [*range(1, layout.count), BENCHMARK]:
@@ -136,7 +136,7 @@ def _filled(layout: Layout, table: Floats) -> Floats:
 class Weights:
     """The weights at age of wtatage.ss_new or wtatage.ss, for a run that reads its own."""
 
-    def __init__(self, layout: Layout, text: str) -> None:
+    def __init__(self, layout: RunLayout, text: str) -> None:
         self.layout = layout
         size, values = 6 + layout.ages, array.array("d")
         for line in files.lines("wtatage.ss", text):
@@ -167,13 +167,13 @@ class Weights:
         return np.array(np.nan_to_num(found))
 
 
-def weight(layout: Layout) -> Floats | None:
+def weight(layout: RunLayout) -> Floats | None:
     """[year, season, group, age], at the start of the season."""
     table = layout.report.table("MEAN_BODY_WT(Begin)", "morph", "yr", within=4)
     return _filled(layout, layout.by_morph(table)) if table else None
 
 
-def movement(layout: Layout) -> Floats | None:
+def movement(layout: RunLayout) -> Floats | None:
     """[season, from, to, group, age], in the last year."""
     table = layout.report.table("MOVEMENT", "source_area", "dest_area", within=4)
     if layout.areas == 1 or not table:

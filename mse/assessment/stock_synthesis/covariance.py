@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.assessment.parts import Covariance
 from mse.assessment.stock_synthesis import files, recruitment
-from mse.assessment.stock_synthesis.layout import Layout
+from mse.assessment.stock_synthesis.layout import RunLayout
 from mse.assessment.stock_synthesis.parameters import MortalityParameter
 from mse.assessment.stock_synthesis.report import Report, number, quantity
 from mse.errors import InputError
@@ -17,11 +17,11 @@ _CURE = "Copy the run's own, or remove it to go by the report's standard errors.
 
 
 def covariance(
-    layout: Layout,
+    layout: RunLayout,
     mortality: list[MortalityParameter],
     recruits: recruitment.Recruitment,
     slope: Floats,
-    folder: files.Folder,
+    folder: files.RunFolder,
 ) -> Covariance | None:
     """None if the run has no standard errors.
 

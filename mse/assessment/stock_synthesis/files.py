@@ -17,7 +17,7 @@ _PIECE = 20_000_000
 _WIDE = re.compile("[\U00010000-\U0010ffff]")
 
 
-class Folder(NamedTuple):
+class RunFolder(NamedTuple):
     path: Path
     encoding: str | None = None
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse.assessment.parts import Fishing, Survey
-from mse.assessment.stock_synthesis.layout import BENCHMARK, Fleet, Layout
+from mse.assessment.stock_synthesis.layout import BENCHMARK, FleetDefinition, RunLayout
 from mse.assessment.stock_synthesis.lengths import Lengths
-from mse.assessment.stock_synthesis.report import Table, floats, number
+from mse.assessment.stock_synthesis.report import ReportTable, floats, number
 from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints
 
@@ -21,7 +21,7 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
 
 
 def alive(
-    layout: Layout, M: Floats, fishing: Mapping[str, Fishing], when: Survey, years: Ints
+    layout: RunLayout, M: Floats, fishing: Mapping[str, Fishing], when: Survey, years: Ints
 ) -> Floats:
     """[year, area, group, age]: the report's numbers, carried from a season's start into it.
 
@@ -45,7 +45,7 @@ def alive(
 class Selection:
     """The table AGE_SELEX, by kind of row and fleet."""
 
-    def __init__(self, layout: Layout, lengths: Lengths) -> None:
+    def __init__(self, layout: RunLayout, lengths: Lengths) -> None:
         self.layout, self.lengths = layout, lengths
         self.table = layout.report.needed("AGE_SELEX", "factor", "fleet", "morph")
         self._rows: dict[tuple[str, str], list[int]] = {}
@@ -53,26 +53,26 @@ class Selection:
         for place, key in enumerate(keys):
             self._rows.setdefault(key, []).append(place)
 
-    def _table(self, factor: str, fleet: Fleet) -> Table:
+    def _table(self, factor: str, fleet: FleetDefinition) -> ReportTable:
         return self.table.take(self._rows.get((factor, str(fleet.number)), []))
 
-    def by_morph(self, factor: str, fleet: Fleet) -> Floats | None:
+    def by_morph(self, factor: str, fleet: FleetDefinition) -> Floats | None:
         """[year, season, group, age]"""
         table = self._table(factor, fleet)
         return np.nan_to_num(self.layout.by_morph(table)) if len(table) else None
 
-    def by_sex(self, factor: str, fleet: Fleet) -> Floats | None:
+    def by_sex(self, factor: str, fleet: FleetDefinition) -> Floats | None:
         """[year, 1, group, age]"""
         table = self._table(factor, fleet)
         return np.nan_to_num(self.layout.by_sex(table))[:, None] if len(table) else None
 
-    def discards(self, fleet: Fleet) -> bool:
+    def discards(self, fleet: FleetDefinition) -> bool:
         if fleet.kind > 2:
             return False
         met, kept = (self.layout.catches(fleet, x) for x in ("sel(b)", "retain(b)"))
         return not np.allclose(met, kept, rtol=1e-6, atol=0)
 
-    def fates(self, fleet: Fleet) -> tuple[Floats, Floats, Floats, Floats]:
+    def fates(self, fleet: FleetDefinition) -> tuple[Floats, Floats, Floats, Floats]:
         """Of the fish that it meets, the shares that die and are kept, by number and by weight."""
         kept, dying = self.by_sex("Aret", fleet), self.by_sex("Amort", fleet)
         met, keep, die = (self.lengths.selection(fleet, x) for x in ("Lsel", "Keep", "Dead"))
@@ -97,7 +97,7 @@ class Selection:
             "AGE_LENGTH_KEY. Run the model again with the detailed report switched on."
         )
 
-    def fishing(self, fleet: Fleet) -> Fishing:
+    def fishing(self, fleet: FleetDefinition) -> Fishing:
         layout = self.layout
         met, weight = self.by_morph("Asel2", fleet), self.by_morph("bodywt", fleet)
         if met is None or weight is None:
@@ -128,7 +128,7 @@ class Selection:
         )
 
     def benchmark_rates(
-        self, fleets: list[Fleet], forecast_report: str, settings: str
+        self, fleets: list[FleetDefinition], forecast_report: str, settings: str
     ) -> tuple[Floats, Floats] | None:
         """Relative F by season and fleet, and the F of bycatch fleets that is not scaled."""
         seasons, columns = len(self.layout.seasons), [x.number - 1 for x in fleets]
@@ -149,7 +149,7 @@ class Selection:
             relative = self._from_settings(fleets, settings)
         return None if relative is None or not relative.any() else (relative, 0 * relative)
 
-    def _from_settings(self, fleets: list[Fleet], settings: str) -> Floats | None:
+    def _from_settings(self, fleets: list[FleetDefinition], settings: str) -> Floats | None:
         """forecast.ss names the years for the relative F, or says to use the forecast's."""
         layout = self.layout
         words = [number(x) for x in re.sub(r"#.*", "", settings).split()]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from mse.assessment.parts import LengthKey
-from mse.assessment.stock_synthesis.layout import Layout
+from mse.assessment.stock_synthesis.layout import RunLayout
 from mse.assessment.stock_synthesis.report import Report, damaged, number
 from mse.numerics.arrays import Floats
 
@@ -26,7 +26,7 @@ def is_idle(report: Report) -> bool:
     return not (estimated or any(number(x or "0") for x in fitted))
 
 
-def life_history(layout: Layout, key: LengthKey, mature: Floats) -> tuple[dict[str, float], str]:
+def life_history(layout: RunLayout, key: LengthKey, mature: Floats) -> tuple[dict[str, float], str]:
     """Of females, with a remark if the growth is not the run's own. `mature` is by length."""
     found, remark, middles = {}, "", (key.edges[1:] + key.edges[:-1]) / 2
     growth = layout.report.table("Growth_Parameters", "linf", within=3)

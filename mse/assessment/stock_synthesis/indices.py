@@ -14,9 +14,9 @@ from scipy.optimize import minimize_scalar
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis.biology import Weights
 from mse.assessment.stock_synthesis.fleets import Selection, alive, ratio
-from mse.assessment.stock_synthesis.layout import Fleet
+from mse.assessment.stock_synthesis.layout import FleetDefinition
 from mse.assessment.stock_synthesis.recruitment import Recruitment
-from mse.assessment.stock_synthesis.report import Table, number
+from mse.assessment.stock_synthesis.report import ReportTable, number
 from mse.data.fishery import Series
 from mse.numerics.arrays import Floats, Ints
 
@@ -32,7 +32,7 @@ _EXACT, _TOLERATED = 2e-4, 0.05
 
 
 @dataclass
-class Indices:
+class SynthesisIndices:
     selection: Selection
     recruitment: Recruitment
     weights: Weights | None
@@ -44,7 +44,7 @@ class Indices:
     surveys: dict[str, Survey] = field(default_factory=dict)
     seen: dict[str, Floats] = field(default_factory=dict)
     selected: dict[str, Floats] = field(default_factory=dict)
-    fleets: dict[str, Fleet] = field(default_factory=dict)
+    fleets: dict[str, FleetDefinition] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -56,7 +56,7 @@ class Indices:
             if len(rows) and (why := self._add(fleet, rows)):
                 self.left_out.append(f"The index {fleet.name} is left out: {why}.")
 
-    def _add(self, fleet: Fleet, rows: Table) -> str | None:
+    def _add(self, fleet: FleetDefinition, rows: ReportTable) -> str | None:
         layout = self.layout
         if fleet.index_units in _NOT_ABUNDANCE:
             return f"it is of {_NOT_ABUNDANCE[fleet.index_units]}"
@@ -85,7 +85,9 @@ class Indices:
                 why += f" in season {season + 1}" if len(found) > 1 else ""
         return why
 
-    def _add_season(self, name: str, fleet: Fleet, season: int, rows: Table) -> bool:
+    def _add_season(
+        self, name: str, fleet: FleetDefinition, season: int, rows: ReportTable
+    ) -> bool:
         layout = self.layout
         years, expected, q = rows.whole("yr"), rows.numbers("exp"), rows.numbers("calc_q")
         powers = [
@@ -138,12 +140,12 @@ class Indices:
             self.selected |= {} if by_number is None else {name: by_number}
         return True
 
-    def _weight(self, fleet: Fleet) -> float:
+    def _weight(self, fleet: FleetDefinition) -> float:
         weights = (self.layout.report.setting(r"\nSurv_lambda: +_ +(.*)") or "").split()
         return number(weights[fleet.number - 1]) if fleet.number <= len(weights) else 1.0
 
     def _candidates(
-        self, fleet: Fleet, stated: Survey, part: int | None, at: Ints, wanted: Floats
+        self, fleet: FleetDefinition, stated: Survey, part: int | None, at: Ints, wanted: Floats
     ) -> Iterator[tuple[Survey, Floats]]:
         """What the index may be, the likeliest first."""
         layout, replace = self.layout, dataclasses.replace
@@ -173,7 +175,7 @@ class Indices:
             season = int(self.recruitment.season.max())
             yield replace(stated, area=None, season=season, timing=0.0), young
 
-    def _seen(self, fleet: Fleet, season: int, part: int | None) -> Floats | None:
+    def _seen(self, fleet: FleetDefinition, season: int, part: int | None) -> Floats | None:
         """[year, group, age]. `part` is the part of the season, which sets the fish's lengths."""
         selection, lengths = self.selection, self.selection.lengths
         weighed = fleet.index_units == 1

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.stock_synthesis import files
-from mse.assessment.stock_synthesis.report import Report, Table, damaged, number
+from mse.assessment.stock_synthesis.report import Report, ReportTable, damaged, number
 from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints
 
@@ -18,7 +18,7 @@ BENCHMARK = -1
 
 
 @dataclass(frozen=True)
-class Fleet:
+class FleetDefinition:
     number: int
     name: str
     area: int
@@ -32,7 +32,7 @@ class Fleet:
     """Of its index: -1 normal, 0 lognormal, and above that Student's t."""
 
 
-class Layout:
+class RunLayout:
     def __init__(self, report: Report, starter: str = "") -> None:
         self.report = report
         self.series_table = series = report.needed("TIME_SERIES", "area", "yr", "era", "seas")
@@ -138,20 +138,20 @@ class Layout:
         found[tuple(x[used] for x in at)] = np.nan_to_num(table.numbers(column))[used]
         return found
 
-    def catches(self, fleet: Fleet, what: str) -> Floats:
+    def catches(self, fleet: FleetDefinition, what: str) -> Floats:
         """A fleet's column as [year, season]."""
         other = {"f": "hrate", "sel(b)": "enc(b)"}.get(what)
         if f"{other}:_{fleet.number}" in self.series_table:
             what = str(other)
         return self.series(f"{what}:_{fleet.number}")[..., fleet.area]
 
-    def group(self, table: Table) -> Ints:
+    def group(self, table: ReportTable) -> Ints:
         """The place of each row's morph, or -1 for one that is not used."""
         morphs = table.whole("morph")
         places = np.minimum(np.searchsorted(self.morphs, morphs), len(self.morphs) - 1)
         return np.where(self.morphs[places] == morphs, places, -1)
 
-    def by_year(self, table: Table, *axes: tuple[Ints, int]) -> Floats:
+    def by_year(self, table: ReportTable, *axes: tuple[Ints, int]) -> Floats:
         """A table's vectors as [year, *axes, class]. A year that is not listed repeats the last.
 
         Each axis is the rows' places along it, and its length. What is never listed is NaN.
@@ -170,12 +170,12 @@ class Layout:
         np.copyto(found[BENCHMARK], found[self.past - 1], where=np.isnan(found[BENCHMARK]))
         return found
 
-    def by_morph(self, table: Table) -> Floats:
+    def by_morph(self, table: ReportTable) -> Floats:
         """[year, season, group, age]"""
         seasons = table.whole("seas") - 1, len(self.seasons)
         return self.by_year(table, seasons, (self.group(table), len(self.morphs)))
 
-    def by_sex(self, table: Table) -> Floats:
+    def by_sex(self, table: ReportTable) -> Floats:
         """[year, group, class]"""
         return self.by_year(table, (table.whole("sex") - 1, 2))[:, self.sex - 1]
 
@@ -205,7 +205,7 @@ class Layout:
                     return words
         raise InputError(f"Its table DEFINITIONS has no {names[0]}.")
 
-    def _fleets(self) -> list[Fleet]:
+    def _fleets(self) -> list[FleetDefinition]:
         """From any of the three layouts that DEFINITIONS has had."""
         if table := self.report.table("DEFINITIONS", "fleet_type", "catch_units", within=500):
             table.check_rows()
@@ -242,7 +242,9 @@ class Layout:
             raise damaged("DEFINITIONS", "the fleets cannot be read")
         names = [x if names.count(x) == 1 else f"{x}_{i}" for i, x in enumerate(names, 1)]
         return [
-            Fleet(i, name, int(x[2]) - 1, int(x[0]), x[3] == 2, int(x[4]), x[1] < 0, int(x[5]))
+            FleetDefinition(
+                i, name, int(x[2]) - 1, int(x[0]), x[3] == 2, int(x[4]), x[1] < 0, int(x[5])
+            )
             for i, (name, x) in enumerate(zip(names, rows.tolist(), strict=True), 1)
         ]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mse.assessment.parts import LengthKey
 from mse.assessment.stock_synthesis import files
-from mse.assessment.stock_synthesis.layout import Fleet, Layout
+from mse.assessment.stock_synthesis.layout import FleetDefinition, RunLayout
 from mse.assessment.stock_synthesis.report import damaged, floats, number
 from mse.numerics.arrays import Floats
 
@@ -12,7 +12,7 @@ from mse.numerics.arrays import Floats
 class Lengths:
     """`known` is false if the report leaves out any of the tables."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: RunLayout) -> None:
         self.layout, report = layout, layout.report
         self._selection = report.table("LEN_SELEX", "factor", "fleet")
         self._biology = biology = report.table("BIOLOGY", "bin", "len_lo", within=5)
@@ -38,7 +38,7 @@ class Lengths:
         ]
         """[group, length]"""
 
-    def selection(self, fleet: Fleet, factor: str) -> Floats | None:
+    def selection(self, fleet: FleetDefinition, factor: str) -> Floats | None:
         """Lsel, Keep or Dead, as [year, group, length]."""
         if not (self.known and self._selection):
             return None
@@ -52,7 +52,7 @@ class Lengths:
         found: Floats = np.einsum("sgal,ygl->ysga", key, values)
         return found
 
-    def key(self, landing: dict[str, Fleet]) -> LengthKey | None:
+    def key(self, landing: dict[str, FleetDefinition]) -> LengthKey | None:
         if not (self.known and self._biology):
             return None
         count = self.keys.shape[-1]
@@ -79,7 +79,7 @@ class Lengths:
         return self._biology.numbers("mat")[: self.keys.shape[-1]]
 
 
-def _keys(layout: Layout) -> Floats:
+def _keys(layout: RunLayout) -> Floats:
     """The report lists the longest class first. Version 3.24 has mid-season alone."""
     blocks: dict[tuple[int, int, int], list[Floats]] = {}
     rows: list[Floats] = []

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.stock_synthesis.layout import Layout
+from mse.assessment.stock_synthesis.layout import RunLayout
 from mse.numerics.arrays import Floats
 
 _BASE = re.compile(r"natm_(?:p_\d+|break_\d+|uniform|lorenzen\w*?|juv|mature)_?(fem|mal)_gp_(\d+)")
@@ -39,7 +39,7 @@ class _Knot:
     slopes: dict[str, float]
 
 
-def mortality_parameters(layout: Layout, M: Floats) -> list[MortalityParameter]:
+def mortality_parameters(layout: RunLayout, M: Floats) -> list[MortalityParameter]:
     """`M` is [era, group, age]."""
     values = {label: value for label, (value, _) in layout.report.parameters.items()}
     labels: dict[tuple[int, int], list[str]] = {}

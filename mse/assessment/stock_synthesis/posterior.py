@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.assessment.parts import Draws
 from mse.assessment.stock_synthesis import files, recruitment
-from mse.assessment.stock_synthesis.layout import Layout
+from mse.assessment.stock_synthesis.layout import RunLayout
 from mse.assessment.stock_synthesis.parameters import MortalityParameter
 from mse.assessment.stock_synthesis.report import floats, number, quantity
 from mse.data.fishery import Series
@@ -29,8 +29,8 @@ class Unusable(Exception):
     """The files are not a sample. The message says why."""
 
 
-class Posterior:
-    def __init__(self, folder: files.Folder, layout: Layout) -> None:
+class PosteriorFiles:
+    def __init__(self, folder: files.RunFolder, layout: RunLayout) -> None:
         self.layout, self._folder = layout, folder.path
         self._parameters, self._derived = (_columns(x, folder.text(x)) for x in POSTERIORS[:2])
         vectors = _vectors(folder.text(POSTERIORS[2]), layout)
@@ -190,7 +190,7 @@ def _columns(name: str, text: str) -> tuple[list[str], _Rows]:
     return [labels[i] for i in places], rows
 
 
-def _vectors(text: str, layout: Layout) -> tuple[_Rows, _Rows, Ints, int, dict[int, float]]:
+def _vectors(text: str, layout: RunLayout) -> tuple[_Rows, _Rows, Ints, int, dict[int, float]]:
     """Each draw's numbers [area, sex, age] and biomass ratios, their years, the numbers' year, and
     each draw's objective function."""
     objective: dict[int, float] = {}

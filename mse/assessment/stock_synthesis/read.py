@@ -12,14 +12,14 @@ from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Repor
 from mse.assessment.stock_synthesis import benchmarks, biology, files, growth, recorded
 from mse.assessment.stock_synthesis.covariance import covariance
 from mse.assessment.stock_synthesis.fleets import Selection
-from mse.assessment.stock_synthesis.indices import Indices
-from mse.assessment.stock_synthesis.layout import BENCHMARK, Layout
+from mse.assessment.stock_synthesis.indices import SynthesisIndices
+from mse.assessment.stock_synthesis.layout import BENCHMARK, RunLayout
 from mse.assessment.stock_synthesis.lengths import Lengths
 from mse.assessment.stock_synthesis.parameters import mortality_parameters
-from mse.assessment.stock_synthesis.posterior import POSTERIORS, Posterior, Unusable
+from mse.assessment.stock_synthesis.posterior import POSTERIORS, PosteriorFiles, Unusable
 from mse.assessment.stock_synthesis.recruitment import Recruitment
 from mse.assessment.stock_synthesis.report import VERSION, Report, number
-from mse.assessment.stock_synthesis.totals import TOLERANCE, Totals
+from mse.assessment.stock_synthesis.totals import TOLERANCE, ReportTotals
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
 from mse.io.text import start
@@ -70,7 +70,7 @@ def read(path: Path, *, encoding: str | None = None, tolerance: float = TOLERANC
         report = Report(text)
         report.check_whole()
         with np.errstate(all="ignore"):
-            return _Run(report, files.Folder(file.parent, encoding), tolerance).assessment()
+            return _Run(report, files.RunFolder(file.parent, encoding), tolerance).assessment()
     except InputError as error:
         raise InputError(f"{file} cannot be imported. {error}") from None
     except (ValueError, IndexError, KeyError, StopIteration, ZeroDivisionError) as error:
@@ -80,14 +80,14 @@ def read(path: Path, *, encoding: str | None = None, tolerance: float = TOLERANC
 
 
 class _Run:
-    def __init__(self, report: Report, folder: files.Folder, tolerance: float) -> None:
+    def __init__(self, report: Report, folder: files.RunFolder, tolerance: float) -> None:
         self.report, self.folder = report, folder
         self.left_out: list[str] = []
         self.warnings: list[str] = []
         if any(label.startswith("herm") for label in report.parameters):
             raise InputError("Sex change (hermaphroditism) cannot be followed.")
-        self.layout = layout = Layout(report, folder.text("starter.ss_new", "starter.ss"))
-        self.totals = Totals(layout, tolerance)
+        self.layout = layout = RunLayout(report, folder.text("starter.ss_new", "starter.ss"))
+        self.totals = ReportTotals(layout, tolerance)
         self.recruitment = Recruitment(layout)
         self.lengths = Lengths(layout)
         self.selection = Selection(layout, self.lengths)
@@ -103,7 +103,7 @@ class _Run:
         if self.weight is None and weights:
             self.weight = weights.table(0)
         self.fecundity = biology.fecundity(self.selection, weights, self.M, self.fishing)
-        self.indices = Indices(
+        self.indices = SynthesisIndices(
             self.selection, self.recruitment, weights, self.M, self.fecundity, self.fishing
         )
 
@@ -308,7 +308,7 @@ class _Run:
         inner = [x for x in sorted(folder.iterdir()) if x.name.lower() == "mcmc" and x.is_dir()]
         draws = None
         for place in (*inner, folder):
-            posterior = Posterior(self.folder._replace(path=place), layout)
+            posterior = PosteriorFiles(self.folder._replace(path=place), layout)
             if posterior.sampled and place == folder and not error:
                 best_fit = False
             if posterior.sampled and not draws:

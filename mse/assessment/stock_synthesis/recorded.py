@@ -9,12 +9,12 @@ import dataclasses
 import numpy as np
 
 from mse.assessment.parts import Fishing
-from mse.assessment.stock_synthesis.layout import BENCHMARK, Fleet, Layout
+from mse.assessment.stock_synthesis.layout import BENCHMARK, FleetDefinition, RunLayout
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
 
 
-def multipliers(layout: Layout, fleet: Fleet) -> Floats | None:
+def multipliers(layout: RunLayout, fleet: FleetDefinition) -> Floats | None:
     """[year], if it has any. The forecast keeps the last year's."""
     report, found = layout.report, np.ones(layout.past)
     label = f"catch_mult:_{fleet.number}_"
@@ -54,7 +54,9 @@ def as_recorded(fishing: Fishing, multipliers: Floats | None) -> Fishing:
     )
 
 
-def catches(layout: Layout, fleet: Fleet, multipliers: Floats | None) -> dict[str, Floats]:
+def catches(
+    layout: RunLayout, fleet: FleetDefinition, multipliers: Floats | None
+) -> dict[str, Floats]:
     """Its removals and landings, as [year, season]."""
     dead, kept = (layout.catches(fleet, x) for x in ("dead(b)", "retain(b)"))
     extra = 0 if multipliers is None else (multipliers[:, None] - 1) * kept

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from mse.assessment.parts import StockRecruit
-from mse.assessment.stock_synthesis.layout import BENCHMARK, Layout
+from mse.assessment.stock_synthesis.layout import BENCHMARK, RunLayout
 from mse.assessment.stock_synthesis.report import Report, damaged
 from mse.data.fishery import Series
 from mse.errors import InputError
@@ -26,7 +26,7 @@ _FORMS = {
 
 
 class Recruitment:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: RunLayout) -> None:
         self.layout, report = layout, layout.report
         table = report.needed("SPAWN_RECRUIT", "yr", "pred_recr")
         self.R0 = float(table.where("yr", "Virg").numbers("pred_recr")[0])

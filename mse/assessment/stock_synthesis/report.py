@@ -68,7 +68,7 @@ def damaged(table: str, how: str) -> InputError:
     return InputError(f"Its table {table} is damaged: {how}. Copy it again, or rerun it.")
 
 
-class Table:
+class ReportTable:
     """Its rows are lines of text. As lists of words they would take ten times the memory."""
 
     def __init__(self, name: str, heading: Sequence[str], rows: list[str]) -> None:
@@ -103,13 +103,13 @@ class Table:
             raise damaged(self.name, f"a row has no {column!r}")
         return values.astype(np.int64)
 
-    def take(self, places: Iterable[int]) -> "Table":
-        return Table(self.name, self.heading, [self.rows[i] for i in places])
+    def take(self, places: Iterable[int]) -> "ReportTable":
+        return ReportTable(self.name, self.heading, [self.rows[i] for i in places])
 
-    def where(self, column: str, word: str) -> "Table":
+    def where(self, column: str, word: str) -> "ReportTable":
         return self.take(i for i, x in enumerate(self.words(column)) if x == word)
 
-    def numbered(self) -> "Table":
+    def numbered(self) -> "ReportTable":
         """The rows that start with a whole number."""
         return self.take(i for i, x in enumerate(self.rows) if re.match(r"\s*-?\d+(\s|$)", x))
 
@@ -171,11 +171,11 @@ class Report:
         """The words of each line from the keyword's own on."""
         return map(str.split, self._lines(keyword))
 
-    def table(self, keyword: str, *columns: str, within: int = 100) -> Table | None:
+    def table(self, keyword: str, *columns: str, within: int = 100) -> ReportTable | None:
         """The first table after a keyword that has these columns."""
         lines = self._lines(keyword)
         for _, line in zip(range(within), lines, strict=False):
-            table = Table(keyword, line.split(), [])
+            table = ReportTable(keyword, line.split(), [])
             if all(column in table for column in columns):
                 for row in lines:
                     if row.lstrip()[:1] in ("", "#"):
@@ -188,7 +188,7 @@ class Report:
                 return table
         return None
 
-    def needed(self, keyword: str, *columns: str) -> Table:
+    def needed(self, keyword: str, *columns: str) -> ReportTable:
         table = self.table(keyword, *columns)
         if table is None or not len(table):
             raise InputError(

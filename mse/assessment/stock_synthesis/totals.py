@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis.fleets import Selection, alive
-from mse.assessment.stock_synthesis.layout import Fleet, Layout
+from mse.assessment.stock_synthesis.layout import FleetDefinition, RunLayout
 from mse.assessment.stock_synthesis.report import damaged, number
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
@@ -16,8 +16,8 @@ _SMALL = 0.01
 """A total that is under this share of its year's is compared with that."""
 
 
-class Totals:
-    def __init__(self, layout: Layout, tolerance: float) -> None:
+class ReportTotals:
+    def __init__(self, layout: RunLayout, tolerance: float) -> None:
         self.layout, self.tolerance = layout, tolerance
 
     def _compare(
@@ -59,7 +59,7 @@ class Totals:
         self,
         selection: Selection,
         M: Floats,
-        fleets: Mapping[str, Fleet],
+        fleets: Mapping[str, FleetDefinition],
         fishing: Mapping[str, Fishing],
     ) -> None:
         """Of the fish that are met. Those that die rest on lengths that only one year lists."""

@@ -33,10 +33,10 @@ _ATTRIBUTES = {".Names": "names", ".Dim": "dim", ".Dimnames": "dimnames", ".Labe
 
 
 def read_dput(path: Path, encoding: str | None = None) -> RObject:
-    return _Parser(read_text(path, MAX_BYTES, encoding), path).file().called(str(path))
+    return _TextParser(read_text(path, MAX_BYTES, encoding), path).file().called(str(path))
 
 
-class _Parser:
+class _TextParser:
     def __init__(self, text: str, path: Path) -> None:
         self.text, self.path, self.at, self.objects = text, path, 0, 0
 

@@ -48,14 +48,14 @@ def read_r_file(path: Path, encoding: str | None = None) -> dict[str, RObject]:
     """
     text.check_encoding(encoding)
     try:
-        parser = _Parser(content := _unpacked(path), path, {})
+        parser = _BinaryParser(content := _unpacked(path), path, {})
         found = parser.file()
         if unmarked := list(parser.unmarked):  # One is too short to tell its encoding by.
             del found
             lines = b"\n".join(re.sub(rb"[\0-\x1f]", b" ", x) for x in unmarked)
             texts = text.decode(f"A text in {path}", lines, encoding or parser.code_page)
             known = dict(zip(unmarked, texts.split("\n"), strict=False))
-            found = _Parser(content, path, known).file()
+            found = _BinaryParser(content, path, known).file()
     except (_Damaged, EOFError, OSError, zlib.error, lzma.LZMAError, RecursionError) as error:
         why = "its objects nest too deeply" if isinstance(error, RecursionError) else error
         raise InputError(f"{path} is damaged: {why}. Copy or save it again.") from None
@@ -85,7 +85,7 @@ def _unpacked(path: Path) -> memoryview:
     return memoryview(content).toreadonly()
 
 
-class _Parser:
+class _BinaryParser:
     """Arrays of numbers are views of `content`, and take no memory of their own."""
 
     def __init__(self, content: memoryview, path: Path, unmarked: dict[bytes, str]) -> None:
