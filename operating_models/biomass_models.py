@@ -11,6 +11,7 @@ from mse.errors import InputError
 from mse.model.contract import OperatingModel, Step, lasting
 from mse.model.forcing import Forcing
 from mse.numerics.arrays import Floats
+from mse.numerics.roots import bisected
 from mse.priors import Drawn, LogitNormal, Parameter, Prior, Shared
 from mse.priors.parameters import PositiveParameter, check_parameter
 from mse.priors.values import Values
@@ -104,11 +105,8 @@ def shape_for(depletion_msy: Parameter) -> Parameter:
 
 def _shape(depletion: Floats) -> Floats:
     """Solves B_MSY/K = shape^(1 / (1 - shape)), which rises with the shape, by bisection."""
-    low, wanted = np.full(np.shape(depletion), -64.0), -1 / np.log(depletion)
-    for width in 64 * 0.5 ** np.arange(60):
-        low = np.where(special.exprel(low + width) < wanted, low + width, low)
-    shape: Floats = np.exp(low)
-    return shape
+    wanted = -1 / np.log(depletion)
+    return np.exp(bisected(lambda log: special.exprel(log) < wanted, -64.0, 64.0)[0])
 
 
 @dataclass(frozen=True)

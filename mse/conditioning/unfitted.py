@@ -5,6 +5,7 @@ import numpy as np
 from mse.conditioning.target import FromDepletion, Target
 from mse.errors import InputError
 from mse.numerics.arrays import Bools, Floats
+from mse.numerics.roots import bisected
 
 _BISECTIONS = 22
 _TOLERANCE = 1e-3  # of depletion
@@ -49,13 +50,14 @@ def _placed(target: Target, z: Floats) -> tuple[Floats, Bools]:
     if isinstance(prior := target.model.K, FromDepletion):
         column = list(target.priors).index("K")
         wanted = prior.depletion.from_normal(z[:, column].copy())
-        low, high = (np.full(len(z), np.log(x)) for x in prior.within)
-        for _ in range(_BISECTIONS):
-            z[:, column] = prior.to_normal(np.exp(middle := (low + high) / 2))
+
+        def too_small(log_K: Floats) -> Bools:
+            z[:, column] = prior.to_normal(np.exp(log_K))
             history = target.history(z)
-            small = ~(history.supplied() & (history.depletion >= wanted))
-            low, high = np.where(small, middle, low), np.where(small, high, middle)
-        z[:, column] = prior.to_normal(np.exp(high))
+            return ~(history.supplied() & (history.depletion >= wanted))
+
+        low, high = (np.full(len(z), np.log(x)) for x in prior.within)
+        z[:, column] = prior.to_normal(np.exp(bisected(too_small, low, high, _BISECTIONS)[1]))
         history = target.history(z)
         met = np.abs(history.depletion - wanted) < _TOLERANCE
     else:

@@ -6,10 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from mse.numerics.arrays import Floats
+from mse.numerics.arrays import Bools, Floats
 from mse.numerics.derivatives import implied, repeated
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+def bisected(
+    too_low: Callable[[Floats], Bools], low: Floats | float, high: Floats | float, steps: int = 60
+) -> tuple[Floats, Floats]:
+    """The ends of a bracket that is halved `steps` times, about where `too_low` turns false."""
+    low, high = np.asarray(low), np.asarray(high)
+    for _ in range(steps):
+        under = too_low(middle := (low + high) / 2)
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    return low, high
 
 
 def reaching(

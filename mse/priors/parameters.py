@@ -12,6 +12,7 @@ from scipy import special
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
 from mse.numerics.derivatives.traced import Traced
+from mse.numerics.roots import bisected
 from mse.settings import checks
 from mse.settings.ranges import Range, check
 
@@ -49,14 +50,10 @@ class Prior(ABC):
 
     def to_normal(self, x: Any) -> Floats:
         """The inverse of `from_normal`, by bisection."""
-        low, high = np.full(np.shape(x), -38.0), np.full(np.shape(x), 38.0)
+        ends = np.full(np.shape(x), 38.0)
         with np.errstate(all="ignore"):
-            for _ in range(60):
-                middle = (low + high) / 2
-                under = self.from_normal(middle) < x
-                low, high = np.where(under, middle, low), np.where(under, high, middle)
-        z: Floats = (low + high) / 2
-        return z
+            low, high = bisected(lambda z: self.from_normal(z) < x, -ends, ends)
+        return (low + high) / 2
 
 
 Parameter = float | Prior
