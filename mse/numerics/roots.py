@@ -18,7 +18,8 @@ def bisected(
     """The ends of a bracket that is halved `steps` times, about where `too_low` turns false."""
     low, high = np.asarray(low), np.asarray(high)
     for _ in range(steps):
-        under = too_low(middle := (low + high) / 2)
+        # Traced, the ends would have no slope. `asarray` refuses, so another way is taken.
+        under = np.asarray(too_low(middle := (low + high) / 2))
         low, high = np.where(under, middle, low), np.where(under, high, middle)
     return low, high
 

@@ -27,8 +27,9 @@ from operating_models import (
     RecruitmentFailure,
     RegimeShift,
     VonBertalanffy,
+    shape_for,
 )
-from tests.stocks import series, toy_data
+from tests.stocks import series, toy_data, toy_production
 
 
 def chooser(seed):
@@ -167,6 +168,11 @@ def check_gradient(model):
 @pytest.mark.parametrize("seed", range(24))
 def test_biomass_models(seed):
     check_gradient(biomass_model(seed))
+
+
+@pytest.mark.parametrize("prior", [Uniform(0.2, 0.7), Truncated(LogNormal(0.4, 0.3), high=0.9)])
+def test_a_shape_that_is_solved_from_a_prior_on_depletion_at_msy(prior):
+    check_gradient(toy_production(K=LogUniform(1000, 4000), shape=shape_for(prior)))
 
 
 @pytest.mark.parametrize(
