@@ -9,13 +9,13 @@ import numpy as np
 
 from mse.conditioning.history import fitted_sources
 from mse.conditioning.states import Charted
-from mse.inference.problem import Chart
+from mse.inference.problem import Transform
 from mse.model.stock import Stock
 from mse.numerics.arrays import Floats
 from mse.numerics.streams import autocorrelate
 
 
-class Cohorts(Chart):
+class Cohorts(Transform):
     """The deviations of the starting stock, and of cohorts never sampled, stay as they are."""
 
     def __init__(self, target: Charted, early: int) -> None:

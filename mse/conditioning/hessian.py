@@ -10,7 +10,7 @@ from mse.conditioning import summary
 from mse.conditioning.ranges import Unweighted
 from mse.conditioning.surface import Surface
 from mse.errors import InputError
-from mse.inference.problem import Sample
+from mse.inference.problem import PosteriorSample
 from mse.model.stock import Draws
 from mse.numerics.arrays import Floats
 
@@ -35,7 +35,7 @@ def along(function: Callable[[Floats], Floats], y: Floats, axes: Floats) -> Floa
 
 
 def error_of(surface: Surface, mode: Floats, function: Callable[[Floats], Floats]) -> float:
-    """The standard error of a function of the chart's coordinates."""
+    """The standard error of a function of the transform's coordinates."""
     changes = along(function, surface.coordinates(mode), surface.axes(mode, _ONE))
     return float(np.sqrt((changes**2).sum()))
 
@@ -59,7 +59,7 @@ def add_errors(dataset: xr.Dataset, surface: Surface, mode: Floats, fixed: Draws
     dataset["se"] = "quantity", [errors.get(x, np.nan) for x in dataset["quantity"].values]
 
 
-def sample(surface: Surface, mode: Floats, count: int, rng: np.random.Generator) -> Sample:
+def sample(surface: Surface, mode: Floats, count: int, rng: np.random.Generator) -> PosteriorSample:
     """Independent draws from a normal approximation, less those that are impossible."""
     problem, advice = surface.target.problem, "Use mse.Sampler() for this model."
     if not isinstance(surface.target, Unweighted):
@@ -89,4 +89,4 @@ def sample(surface: Surface, mode: Floats, count: int, rng: np.random.Generator)
             f"{1 - len(kept) / tried:.0%} of the draws from the Hessian were left out, as their "
             f"stock could not supply the catches, so the posterior is far from normal. {advice}"
         )
-    return Sample(kept[None, :count], warnings=tuple(warnings))
+    return PosteriorSample(kept[None, :count], warnings=tuple(warnings))

@@ -28,7 +28,7 @@ from mse.conditioning.target import FromDepletion, Target
 from mse.errors import InputError
 from mse.inference import diagnostics
 from mse.inference.bridge import log_evidence
-from mse.inference.problem import Method, Sample, SamplingMethod
+from mse.inference.problem import Method, PosteriorSample, SamplingMethod
 from mse.model.contract import OperatingModel
 from mse.model.given import Given
 from mse.model.stock import Draws
@@ -126,11 +126,11 @@ class Conditioning(Spec):
                 dataset = self._estimate(surface)
         return dataset
 
-    def _sample(self, target: Target) -> Sample | None:
+    def _sample(self, target: Target) -> PosteriorSample | None:
         if not isinstance(self.method, SamplingMethod):
             return None
         if not target.problem.size:
-            return Sample(np.zeros((1, 1, 0)))
+            return PosteriorSample(np.zeros((1, 1, 0)))
         return self.method.sample(target.problem, self._rng("sample"))
 
     def _draw(self, target: Target) -> xr.Dataset:
@@ -208,7 +208,7 @@ class Conditioning(Spec):
         return _whole_history(surface.target, best) if converged else None
 
     def _describe(
-        self, target: Target, draws: Draws, chains: int, sample: Sample | None, noisy: bool
+        self, target: Target, draws: Draws, chains: int, sample: PosteriorSample | None, noisy: bool
     ) -> xr.Dataset:
         count = len(next(iter(draws.values()), [0]))
         estimated = list(draws)

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mse.conditioning.history import Records
-from mse.inference.problem import Chart, Problem
+from mse.inference.problem import Problem, Transform
 from mse.model.contract import OperatingModel
 from mse.model.stock import Stock, complete
 from mse.numerics.arrays import Floats
@@ -19,11 +19,11 @@ from mse.numerics.streams import autocorrelate
 from mse.priors import Prior
 
 _LOWEST = -15.0
-"""Under this log depletion a model may floor its biomass, and the chart is then not one to one."""
+"""Under this log depletion a model may floor its biomass, so the transform is not one to one."""
 
 
 class Charted(Protocol):
-    """What a chart needs of a `Target`."""
+    """What a transform needs of a `Target`."""
 
     model: OperatingModel
     records: Records
@@ -34,7 +34,7 @@ class Charted(Protocol):
     def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Floats]: ...
 
 
-class States(Chart):
+class States(Transform):
     """The deviations of years before any index stay as they are, as no data pin those years."""
 
     def __init__(self, target: Charted) -> None:
@@ -45,7 +45,7 @@ class States(Chart):
         self._years, self._column = years[self._early :], len(target.priors) + self._early
 
     def _noise(self, values: dict[str, Floats], count: int) -> tuple[Floats, Any, Floats]:
-        """Each year's sigma, the autocorrelation, and the log determinant of the chart."""
+        """Each year's sigma, the autocorrelation, and the log determinant of the transform."""
         model = self._model
         assert model.deviations
         own = model.deviations.select(complete(model, values, count), "deviations")
@@ -87,5 +87,5 @@ class States(Chart):
         return z, self._stretch(y, stretch)
 
     def _stretch(self, y: Floats, determinant: Floats) -> Floats:
-        """NaN where the chart does not hold, so that no step leaves or enters there."""
+        """NaN where the transform does not hold, so that no step leaves or enters there."""
         return np.where(y[:, self._column :].min(axis=1) > _LOWEST, determinant, np.nan)

@@ -9,7 +9,7 @@ from mse.conditioning.history import History, Records
 from mse.conditioning.target import Target
 from mse.inference import laplace
 from mse.inference.minimise import Minima
-from mse.inference.problem import Chart
+from mse.inference.problem import Transform
 from mse.numerics.arrays import Bools, Floats, Ints
 from mse.numerics.derivatives import Slopes, Tape, differenced, record
 from mse.numerics.derivatives.replay import Program
@@ -30,7 +30,7 @@ def needs_integrating(target: Target) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """A negative log density. The methods take points `z`, but `slopes` works in a chart."""
+    """A negative log density. The methods take points `z`, but `slopes` transformed ones."""
 
     target: Target
     integrate: bool = False
@@ -45,10 +45,10 @@ class Surface:
         """How many of the coordinates are searched over, and not integrated out."""
         return self.target.problem.leading if self.integrate else self.target.problem.size
 
-    def _chart(self, target: Target) -> Chart:
+    def _transform(self, target: Target) -> Transform:
         # With the biomass held in place of the deviations, a change of sigma disturbs little.
         held = self.integrate and target.model.noise_multiplies_biomass
-        return (target.problem.chart if held else None) or Chart()
+        return (target.problem.transform if held else None) or Transform()
 
     def _for(self, rows: Ints | None) -> Target:
         if rows is None or self.each is None:
@@ -57,18 +57,18 @@ class Surface:
 
     def coordinates(self, z: Floats, rows: Ints | None = None) -> Floats:
         with np.errstate(all="ignore"):
-            return self._chart(self._for(rows)).forward(z)[0]
+            return self._transform(self._for(rows)).forward(z)[0]
 
     def points(self, y: Floats, rows: Ints | None = None) -> Floats:
         with np.errstate(all="ignore"):
-            return self._chart(self._for(rows)).inverse(y)[0]
+            return self._transform(self._for(rows)).inverse(y)[0]
 
     def joint(self, y: Floats, data: Floats | None = None) -> tuple[Floats, History]:
         """The value before any integration, and the history. `data` are rows of records."""
         target = self.target
         if data is not None:
             target = type(target)(target.model, target.records.from_table(data))
-        z, stretch = self._chart(target).inverse(y)
+        z, stretch = self._transform(target).inverse(y)
         history = target.history(z)
         if self.of_z:
             value = (z * z).sum(axis=1) / 2 - target.problem.likelihood(
@@ -117,7 +117,7 @@ class Surface:
             return None
 
     def values(self, y: Floats, rows: Ints) -> Floats:
-        """Before any integration, at points in the chart, without the cost of a gradient."""
+        """Before any integration, at transformed points, without the cost of a gradient."""
         if isinstance(self.slopes, Tape):
             return self.slopes.values(y, rows)
         with np.errstate(all="ignore"):
@@ -132,7 +132,7 @@ class Surface:
         return found._replace(z=self.points(found.z, rows))
 
     def axes(self, z: Floats, rows: Ints) -> Floats:
-        """Of the normal distribution about each mode, in the chart. NaN if there is none."""
+        """Of the normal distribution about each transformed mode. NaN if there is none."""
         fixed = self.on_bound(z) & (not self.of_z)
         slopes = laplace.picked(self.slopes, rows)
         return laplace.spread(slopes, self.coordinates(z, rows), self.leading, fixed)

@@ -11,7 +11,7 @@ from mse.conditioning.cohorts import Cohorts
 from mse.conditioning.history import History, Records
 from mse.conditioning.states import States
 from mse.errors import InputError
-from mse.inference.problem import Chart, Problem
+from mse.inference.problem import Problem, Transform
 from mse.model.contract import OperatingModel
 from mse.model.stock import complete
 from mse.numerics.arrays import Floats, Ints, total
@@ -66,10 +66,12 @@ class Target:
                     )
         self.deviations = [f"deviation[{year}]" for year in model.deviation_years]
         standard = dict.fromkeys(self.deviations, Normal(0, 1))
-        chart: Chart | None = None
+        transform: Transform | None = None
         if standard:
-            chart = States(self) if model.noise_multiplies_biomass else Cohorts.of(self)
-        self.problem = Problem(self.priors | standard, self._log_likelihood, len(standard), chart)
+            transform = States(self) if model.noise_multiplies_biomass else Cohorts.of(self)
+        self.problem = Problem(
+            self.priors | standard, self._log_likelihood, len(standard), transform
+        )
 
     def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Floats]:
         """From the values of `problem` to those that the model takes."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.inference.problem import Chart
+from mse.inference.problem import Transform
 from mse.numerics.arrays import Floats
 
 _WORTHWHILE = 0.7
@@ -16,10 +16,10 @@ _WORTHWHILE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Unbent(Chart):
-    """Another chart, with a curve in the column `along` taken from the column `across`."""
+class Unbent(Transform):
+    """Another transform, with a curve in the column `along` taken from the column `across`."""
 
-    chart: Chart
+    transform: Transform
     across: int
     along: int
     weights: Floats
@@ -30,11 +30,11 @@ class Unbent(Chart):
         return np.column_stack([y[:, : self.across], moved, y[:, self.across + 1 :]])
 
     def forward(self, z: Floats) -> tuple[Floats, Floats | float]:
-        y, stretch = self.chart.forward(z)
+        y, stretch = self.transform.forward(z)
         return self._sheared(y, -1), stretch
 
     def inverse(self, y: Floats) -> tuple[Floats, Floats | float]:
-        return self.chart.inverse(self._sheared(y, 1))
+        return self.transform.inverse(self._sheared(y, 1))
 
 
 def _terms(z: Floats) -> list[Floats]:
@@ -43,7 +43,7 @@ def _terms(z: Floats) -> list[Floats]:
     return [z, share, share * share]
 
 
-def unbend(chart: Chart, points: Floats, lead: int) -> Unbent | None:
+def unbend(transform: Transform, points: Floats, lead: int) -> Unbent | None:
     """For the most bent pair of leading columns. None if no bend can be told from the draws."""
     count, size = points.shape
     if count < 4 * (size + 2):
@@ -61,5 +61,5 @@ def unbend(chart: Chart, points: Floats, lead: int) -> Unbent | None:
             if (share := np.var(left - new @ weights) / np.var(left)) < best:
                 # With no overall slope, the metric that was measured before still suits.
                 slope = np.polyfit(points[:, along], curves[:, along] @ weights, 1)[0]
-                best, found = share, Unbent(chart, across, along, np.array([-slope, *weights]))
+                best, found = share, Unbent(transform, across, along, np.array([-slope, *weights]))
     return found

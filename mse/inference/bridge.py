@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from mse.inference.diagnostics import effective_size
 from mse.inference.problem import Problem
-from mse.inference.proposal import Mixture, log_prior
+from mse.inference.proposal import NormalMixture, log_prior
 from mse.numerics.arrays import Floats
 
 
@@ -15,7 +15,7 @@ def log_evidence(problem: Problem, z: Floats, rng: np.random.Generator) -> tuple
     """The log marginal likelihood and its standard error, from posterior draws by chain."""
     # The proposal is fitted to other draws than it is compared with, or the result is biased.
     fitted, held = np.array_split(z.reshape(-1, problem.size), 2)
-    proposal = Mixture(fitted, problem.leading, len(fitted) // 2 + 1, rng)
+    proposal = NormalMixture(fitted, problem.leading, len(fitted) // 2 + 1, rng)
     fresh = proposal.draw(10 * len(held), rng)
     proposed, drawn = (
         problem.log_likelihood(x) + log_prior(x) - proposal.log_density(x) for x in (fresh, held)

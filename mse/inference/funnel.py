@@ -11,7 +11,7 @@ import numpy as np
 
 from mse.inference.nuts import Density
 from mse.inference.peaks import curvature
-from mse.inference.problem import Chart
+from mse.inference.problem import Transform
 from mse.numerics.arrays import Floats
 
 _WORTHWHILE = 0.3
@@ -19,13 +19,13 @@ _WORTHWHILE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Straightened(Chart):
-    """Another chart, with its random effects as centre + d slopes + (u exp(d widening)) axes.
+class Straightened(Transform):
+    """Another transform, with its random effects as centre + d slopes + (u exp(d widening)) axes.
 
     Here d is the leading parameters' distance from the centre, and u the new coordinates.
     """
 
-    chart: Chart
+    transform: Transform
     inner: Density
     centre: Floats
     slopes: Floats
@@ -33,7 +33,7 @@ class Straightened(Chart):
     axes: Floats
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
-        y, stretch = self.chart.forward(z)
+        y, stretch = self.transform.forward(z)
         d, rest = np.split(y - self.centre, [len(self.slopes)], axis=1)
         logs = d @ self.widening
         u = np.linalg.solve(self.axes.T, (rest - d @ self.slopes).T).T * np.exp(-logs)
@@ -49,7 +49,7 @@ class Straightened(Chart):
 
     def inverse(self, y: Floats) -> tuple[Floats, Floats]:
         outer, logs = self._outer(y)[:2]
-        z, stretch = self.chart.inverse(outer)
+        z, stretch = self.transform.inverse(outer)
         return z, stretch - logs
 
     def density(self, y: Floats) -> tuple[Floats, Floats]:
@@ -63,7 +63,9 @@ class Straightened(Chart):
         return score + logs, gradient
 
 
-def straighten(chart: Chart, density: Density, points: Floats, lead: int) -> Straightened | None:
+def straighten(
+    transform: Transform, density: Density, points: Floats, lead: int
+) -> Straightened | None:
     """From the curvature around some draws. None if no funnel can be measured."""
     centre, reach = points.mean(axis=0), points[:, :lead].std(axis=0)
     if not (0 < lead < len(centre) and reach.all()):
@@ -91,4 +93,6 @@ def straighten(chart: Chart, density: Density, points: Floats, lead: int) -> Str
     widening = (logs[:, 1] - logs[:, 0]) / 4
     if (widening**2).sum(axis=1).max() < _WORTHWHILE:
         return None
-    return Straightened(chart, density, centre, slopes, widening / reach[:, None], turn.T @ axes)
+    return Straightened(
+        transform, density, centre, slopes, widening / reach[:, None], turn.T @ axes
+    )

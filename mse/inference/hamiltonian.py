@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.inference import bend, diagnostics, funnel, nuts, peaks, progress
-from mse.inference.problem import Chart, Problem, Sample
+from mse.inference.problem import PosteriorSample, Problem, Transform
 from mse.inference.walkers import OUT_OF_STEPS
 from mse.numerics.arrays import Floats
 
@@ -30,7 +30,7 @@ class SeveralModes(Exception):
 class _Geometry:
     """Coordinates to move in, with the metric and the step size that suit them."""
 
-    chart: Chart
+    transform: Transform
     density: nuts.Density
     root: Floats
     step: float = 0.3
@@ -41,13 +41,13 @@ class _Geometry:
     def run(
         self, z: Floats, iterations: int, rng: np.random.Generator, acceptance: float | None = None
     ) -> tuple[Floats, nuts.Path]:
-        y = self.chart.forward(z)[0]
+        y = self.transform.forward(z)[0]
         if (outside := ~np.isfinite(self.density(y)[0])).all():
             raise FloatingPointError("No chain is at a possible point.")
-        # A chain outside the chart waits for a turn in other coordinates.
+        # A chain where the transform does not hold waits for a turn in other coordinates.
         y = np.where(outside[:, None], y[outside.argmin()], y)
         path = nuts.run(self.density, y, self.root, self.step, iterations, rng, acceptance)
-        moved = self.chart.inverse(path.points.reshape(-1, y.shape[1]))[0].reshape(
+        moved = self.transform.inverse(path.points.reshape(-1, y.shape[1]))[0].reshape(
             path.points.shape
         )
         self.leaps = float(path.leaps.mean())
@@ -93,10 +93,12 @@ class _Chains:
         root = peaks.spread(plain, self.modes[0])
         self.z = peaks.scatter(plain, self.modes[np.arange(count) % len(self.modes)], root, rng)
         self.geometries: list[_Geometry] = []
-        self.spare = [Chart()]
+        self.spare = [Transform()]
         """Coordinates not yet in use, the likeliest to suit last."""
-        if (chart := problem.chart) and (charted := problem.density(chart)):
-            self.spare += [chart] * bool(np.isfinite(charted(chart.forward(self.z)[0])[0]).all())
+        if (transform := problem.transform) and (transformed := problem.density(transform)):
+            self.spare += [transform] * bool(
+                np.isfinite(transformed(transform.forward(self.z)[0])[0]).all()
+            )
 
     def run(
         self, geometry: _Geometry, iterations: int, acceptance: float | None = None
@@ -117,13 +119,15 @@ class _Chains:
         """
         share = min(self.max_steps / (4 * sum(_WINDOWS)), 1)
         windows, reached = [math.ceil(share * x) for x in _WINDOWS], progress.stage("warming up")
-        funnels = all(isinstance(x.chart, funnel.Straightened) for x in self.geometries)
+        funnels = all(isinstance(x.transform, funnel.Straightened) for x in self.geometries)
         if self.spare and (funnels or self.slow or acceptance == _ACCEPTANCE[-1]):
-            chart = self.spare.pop()
-            density = self.problem.density(chart if chart is self.problem.chart else None)
+            transform = self.spare.pop()
+            density = self.problem.density(
+                transform if transform is self.problem.transform else None
+            )
             assert density
-            here = chart.forward(self.z if self.geometries else self.modes)[0][0]
-            geometry = _Geometry(chart, density, peaks.spread(density, here))
+            here = transform.forward(self.z if self.geometries else self.modes)[0][0]
+            geometry = _Geometry(transform, density, peaks.spread(density, here))
             for place, iterations in enumerate(windows[:-1], 1):
                 path = self.run(geometry, iterations, _ACCEPTANCE[0])[1]
                 geometry.measure(path)
@@ -134,19 +138,19 @@ class _Chains:
 
     def _straightened(self, geometry: _Geometry, path: nuts.Path, iterations: int) -> _Geometry:
         points, lead = np.concatenate(path.points), self.problem.leading
-        if not (chart := funnel.straighten(geometry.chart, geometry.density, points, lead)):
+        if not (transform := funnel.straighten(geometry.transform, geometry.density, points, lead)):
             return self._unbent(geometry, points, iterations)
         root = np.eye(self.problem.size)
         root[:lead, :lead] = np.linalg.qr(geometry.root[:lead].T).R.T
-        geometry = _Geometry(chart, chart.density, root)
+        geometry = _Geometry(transform, transform.density, root)
         for _ in range(2):
             geometry.measure(self.run(geometry, iterations, _ACCEPTANCE[0])[1])
         return geometry
 
     def _unbent(self, geometry: _Geometry, points: Floats, iterations: int) -> _Geometry:
-        chart = bend.unbend(geometry.chart, points, self.problem.leading)
-        if chart and (density := self.problem.density(chart)):
-            geometry = _Geometry(chart, density, geometry.root, geometry.step)
+        transform = bend.unbend(geometry.transform, points, self.problem.leading)
+        if transform and (density := self.problem.density(transform)):
+            geometry = _Geometry(transform, density, geometry.root, geometry.step)
             geometry.measure(self.run(geometry, iterations, _ACCEPTANCE[0])[1])
         return geometry
 
@@ -198,7 +202,7 @@ class _Chains:
 
 def sample(
     problem: Problem, draws: int, chains: int, max_steps: int, rng: np.random.Generator
-) -> Sample:
+) -> PosteriorSample:
     """Fewer chains than run side by side are each made of several, one after another."""
     count = chains * max(_SIDE_BY_SIDE // chains, 1)
     running, each = _Chains(problem, count, max_steps, rng), -(-draws // count)
@@ -216,4 +220,6 @@ def sample(
             "narrow part of the posterior may be missing. Keep each sigma's prior away from zero, "
             "or check the tails with mse.Metropolis()."
         )
-    return Sample(kept[:, : draws // chains], warnings=tuple(warnings), divergences=divergences)
+    return PosteriorSample(
+        kept[:, : draws // chains], warnings=tuple(warnings), divergences=divergences
+    )

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 
 from mse.errors import InputError
-from mse.inference.problem import Problem, Sample, SamplingMethod
-from mse.inference.proposal import Mixture, log_prior
+from mse.inference.problem import PosteriorSample, Problem, SamplingMethod
+from mse.inference.proposal import NormalMixture, log_prior
 from mse.inference.sampler import Sampler, check_draws
 from mse.inference.walkers import resample
 from mse.numerics.arrays import Floats
@@ -33,7 +33,7 @@ class SIR(SamplingMethod):
         super().__post_init__()
         check_draws(self.draws, at_least=16)
 
-    def sample(self, problem: Problem, rng: np.random.Generator) -> Sample:
+    def sample(self, problem: Problem, rng: np.random.Generator) -> PosteriorSample:
         shape = _adapted(problem, rng) if self.importance == "adapted" else None
         kept = np.zeros((self.draws, problem.size))
         total = total_squared = largest = -math.inf
@@ -67,12 +67,12 @@ class SIR(SamplingMethod):
         tried += count
         evidence = float(total - math.log(tried)), math.sqrt(max(1 / ess - 1 / tried, 0))
         effective = 1 / (1 / ess + 1 / self.draws)
-        return Sample(kept[None], effective, (warning,) * bool(share >= 0.01), evidence)
+        return PosteriorSample(kept[None], effective, (warning,) * bool(share >= 0.01), evidence)
 
 
-def _adapted(problem: Problem, rng: np.random.Generator) -> Mixture:
+def _adapted(problem: Problem, rng: np.random.Generator) -> NormalMixture:
     z = np.concatenate(Sampler().sample(problem, rng).z)
-    return Mixture(z, problem.leading, len(z) // 2, rng)
+    return NormalMixture(z, problem.leading, len(z) // 2, rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +93,7 @@ class GridSearch(SamplingMethod):
                 "mse.Sampler()."
             )
 
-    def sample(self, problem: Problem, rng: np.random.Generator) -> Sample:
+    def sample(self, problem: Problem, rng: np.random.Generator) -> PosteriorSample:
         self.check(problem)
         side = round(self.points ** (1 / problem.size))
         cells = np.indices([side] * problem.size).reshape(problem.size, -1).T + 0.5
@@ -117,4 +117,4 @@ class GridSearch(SamplingMethod):
         coarse = weights.max() > 0.05 * weights.sum() or np.median(np.abs(loss)) > 0.5
         warning = "The grid is too coarse for this posterior. Raise points, or use mse.Sampler()."
         draws = np.where(possible[:, None], spread, centres)
-        return Sample(draws[None], float(self.draws), (warning,) * bool(coarse))
+        return PosteriorSample(draws[None], float(self.draws), (warning,) * bool(coarse))

@@ -17,7 +17,7 @@ LogLikelihood = Callable[[Mapping[str, Floats], int], Floats]
 """From parameter values as arrays, and their length. Minus infinity marks the impossible."""
 
 
-class Chart:
+class Transform:
     """Other coordinates `y` for the points, with the random effects last. These are `z` itself.
 
     Each way also gives the log determinant of dy/dz.
@@ -42,9 +42,9 @@ class Problem:
     likelihood: LogLikelihood
     latent: int = 0
     """How many of the parameters, at the end, are random effects and so nearly normal."""
-    chart: Chart | None = None
+    transform: Transform | None = None
     """Coordinates in which a posterior that is hard in `z` may be easy."""
-    _tapes: dict[Chart | None, Tape | None] = field(
+    _tapes: dict[Transform | None, Tape | None] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
 
@@ -60,22 +60,22 @@ class Problem:
         pairs = zip(self.priors.items(), z.T.copy(), strict=True)
         return {name: _from_normal(prior, x) for (name, prior), x in pairs}
 
-    def density(self, chart: Chart | None = None) -> Tape | None:
-        """The log posterior density in a chart's coordinates, or in `z`, less a constant.
+    def density(self, transform: Transform | None = None) -> Tape | None:
+        """The log posterior density in a transform's coordinates, or in `z`, less a constant.
 
         It comes with its exact gradient, and is None where the likelihood cannot be traced.
         """
 
         def log_density(y: Floats) -> Floats:
-            z, stretch = (chart or Chart()).inverse(y)
+            z, stretch = (transform or Transform()).inverse(y)
             prior: Floats = -(z * z).sum(axis=1) / 2
             return self.likelihood(self.values(z), len(z)) + prior - stretch
 
-        if chart not in self._tapes:
+        if transform not in self._tapes:
             with np.errstate(all="ignore"):
-                y = (chart or Chart()).forward(self.trials)[0]
-            self._tapes[chart] = record(log_density, y)
-        return self._tapes[chart]
+                y = (transform or Transform()).forward(self.trials)[0]
+            self._tapes[transform] = record(log_density, y)
+        return self._tapes[transform]
 
     @functools.cached_property
     def trials(self) -> Floats:
@@ -113,7 +113,7 @@ def _from_normal(prior: Prior, z: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PosteriorSample:
     z: Floats
     """Chains by draws by parameters."""
     ess: float | None = None
@@ -136,4 +136,4 @@ class SamplingMethod(Method, ABC):
         """Refuse a problem that this method cannot solve."""
 
     @abstractmethod
-    def sample(self, problem: Problem, rng: np.random.Generator) -> Sample: ...
+    def sample(self, problem: Problem, rng: np.random.Generator) -> PosteriorSample: ...

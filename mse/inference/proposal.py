@@ -10,7 +10,7 @@ _WIDE, _PRIOR = 0.1, 0.005
 """The weights of two fallback components, which give the mixture heavier tails than the points."""
 
 
-class Mixture:
+class NormalMixture:
     """Clusters follow the first `leading` columns, along which a posterior bends the most."""
 
     def __init__(self, z: Floats, leading: int, independent: int, rng: np.random.Generator) -> None:

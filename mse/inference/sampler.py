@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.inference import hamiltonian, walkers
-from mse.inference.problem import Problem, Sample, SamplingMethod
+from mse.inference.problem import PosteriorSample, Problem, SamplingMethod
 from mse.settings import checks
 from mse.settings.ranges import PositiveCount, Range
 
@@ -45,7 +45,7 @@ class Sampler(SamplingMethod):
         super().__post_init__()
         check_draws(self.draws, at_least=4 * self.chains)
 
-    def sample(self, problem: Problem, rng: np.random.Generator) -> Sample:
+    def sample(self, problem: Problem, rng: np.random.Generator) -> PosteriorSample:
         settings = problem, self.draws, self.chains, self.max_steps, rng
         if problem.density() is None:
             return walkers.sample(*settings)
@@ -61,5 +61,5 @@ class Sampler(SamplingMethod):
 class Metropolis(Sampler):
     """Tempering from the prior, then random-walk steps: slower, and a check on the default."""
 
-    def sample(self, problem: Problem, rng: np.random.Generator) -> Sample:
+    def sample(self, problem: Problem, rng: np.random.Generator) -> PosteriorSample:
         return walkers.sample(problem, self.draws, self.chains, self.max_steps, rng)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from mse.inference import progress
-from mse.inference.problem import Chart, Problem, Sample
+from mse.inference.problem import PosteriorSample, Problem, Transform
 from mse.inference.proposal import covariance_root, log_prior
 from mse.numerics.arrays import Floats, Ints
 
@@ -23,10 +23,10 @@ OUT_OF_STEPS = (
 
 
 class _Steps:
-    """The shape and the size of the steps in one chart's coordinates."""
+    """The shape and the size of the steps in one transform's coordinates."""
 
-    def __init__(self, chart: Chart) -> None:
-        self.chart, self.size, self.root = chart, 0.5, np.ones((1, 1))
+    def __init__(self, transform: Transform) -> None:
+        self.transform, self.size, self.root = transform, 0.5, np.ones((1, 1))
 
 
 class _Walkers:
@@ -35,7 +35,9 @@ class _Walkers:
     def __init__(self, problem: Problem, chains: int, rng: np.random.Generator) -> None:
         self.problem, self.chains, self.rng = problem, chains, rng
         self.z, self.score = problem.feasible(-(-_WALKERS // chains) * chains, rng)
-        self._kinds = [_Steps(chart) for chart in (Chart(), problem.chart) if chart]
+        self._kinds = [
+            _Steps(transform) for transform in (Transform(), problem.transform) if transform
+        ]
         self.power, self.steps = 0.0, 0
         self.stuck = False
         """Whether the walkers ran out of steps while they still remembered where they had been."""
@@ -61,7 +63,7 @@ class _Walkers:
 
     def adapt(self, seen: list[Floats]) -> None:
         for kind in self._kinds:
-            y = kind.chart.forward(np.concatenate(seen))[0]
+            y = kind.transform.forward(np.concatenate(seen))[0]
             centred, weights = y - y.mean(axis=0), np.ones(len(y))
             kind.root = covariance_root(centred, weights, self.problem.leading, len(y) // 2)
 
@@ -110,10 +112,10 @@ class _Walkers:
     def move(self, tuning: bool = False) -> None:
         rng, count = self.rng, len(self.z)
         for kind in self._kinds:
-            y, stretch = kind.chart.forward(self.z)
+            y, stretch = kind.transform.forward(self.z)
             # Steps of mixed lengths suit both the narrow and the wide parts of a posterior.
             lengths = kind.size * np.exp(0.5 * rng.standard_normal((count, 1)))
-            z, stretched = kind.chart.inverse(
+            z, stretched = kind.transform.inverse(
                 y + lengths * rng.standard_normal(y.shape) @ kind.root.T
             )
             score = self.problem.log_likelihood(z)
@@ -136,7 +138,7 @@ def resample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
 
 def sample(
     problem: Problem, draws: int, chains: int, max_steps: int, rng: np.random.Generator
-) -> Sample:
+) -> PosteriorSample:
     """A chain lists one walker's draws after another's, thinned until nearly independent."""
     walkers = _Walkers(problem, chains, rng)
     each = -(-draws // len(walkers.z))
@@ -155,5 +157,5 @@ def sample(
         drifted = walkers.drifted(start)
         if (apart < 0.008 * max(4 / each, 1) and not drifted) or thin < 1:
             warnings = (OUT_OF_STEPS,) if walkers.stuck or drifted else ()
-            return Sample(z[:, : draws // chains], warnings=warnings)
+            return PosteriorSample(z[:, : draws // chains], warnings=warnings)
         walkers.adapt(seen[-8:])

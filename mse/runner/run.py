@@ -25,7 +25,7 @@ from mse.runner.execution.batches import cut
 from mse.runner.execution.pool import Pool, check_workers, open_pool
 from mse.runner.execution.progress import Progress
 from mse.runner.execution.tasks import Failure, Projection, Simulation, blaming, simulate
-from mse.runner.execution.worker import Shared, one_thread
+from mse.runner.execution.worker import Broadcast, one_thread
 from mse.runner.identity import origins
 from mse.runner.identity.fingerprint import fingerprint
 from mse.runner.identity.keys import Keys
@@ -167,7 +167,7 @@ class Run:
             self._procedures[name] = entry.procedure.replace(**outcomes[name]["settings"])
         return outcomes
 
-    def _inventory(self, posteriors: Mapping[str, Shared]) -> Inventory:
+    def _inventory(self, posteriors: Mapping[str, Broadcast]) -> Inventory:
         plan, files, out = self._plan, self._trials.files, self._out
         draws = {x: fingerprint(x.value, self._projection) for x in set(posteriors.values())}
         read = files("statistics")
@@ -196,7 +196,7 @@ class Run:
     def _simulate(
         self,
         inventory: Inventory,
-        posteriors: Mapping[str, Shared],
+        posteriors: Mapping[str, Broadcast],
         pool: Pool,
         chunk_size: int | None,
     ) -> None:

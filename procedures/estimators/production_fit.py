@@ -26,7 +26,7 @@ from procedures.estimators.production_lanes import (
     store,
     where,
 )
-from procedures.estimators.production_misfit import Problem, evaluate, final_depletion, project
+from procedures.estimators.production_misfit import FitInputs, evaluate, final_depletion, project
 
 # The rows of a table of nodes. ROOM is roughly how far u is from the wall, RIDGE is du/dr along
 # the ridge, MISFIT is -log likelihood, and SLOPE is its derivative along the ridge. LEFT is what
@@ -45,7 +45,7 @@ NARROW = 1e-4  # room, as a fraction of u
 
 
 @kernel
-def _scan(nodes: Floats, problem: Problem) -> None:
+def _scan(nodes: Floats, problem: FitInputs) -> None:
     """Walk each node's u up towards the wall, and keep the most promising point on the way."""
     r, low, high = load(nodes, R), problem.u_low, problem.u_high
     u = trial = best_u = room = best_room = load(nodes, U)
@@ -73,7 +73,7 @@ def _scan(nodes: Floats, problem: Problem) -> None:
 
 
 @kernel
-def _settle(nodes: Floats, tolerance: float, problem: Problem) -> None:
+def _settle(nodes: Floats, tolerance: float, problem: FitInputs) -> None:
     """Find the best u near each node's own by Gauss-Newton, and fill in the rest of the table."""
     r, room, low, high = load(nodes, R), load(nodes, ROOM), problem.u_low, problem.u_high
     u = trial = clip(load(nodes, U), low, high)
@@ -115,7 +115,7 @@ def _settle(nodes: Floats, tolerance: float, problem: Problem) -> None:
 
 
 @kernel
-def _look_nearer_wall(nodes: Floats, spare: Floats, tolerance: float, problem: Problem) -> None:
+def _look_nearer_wall(nodes: Floats, spare: Floats, tolerance: float, problem: FitInputs) -> None:
     """Search again from the highest u at or below each node's r, and keep what is better."""
     highest = problem.u_low
     for i in range(WIDTH):
@@ -129,7 +129,7 @@ def _look_nearer_wall(nodes: Floats, spare: Floats, tolerance: float, problem: P
 
 
 @kernel
-def _profile(nodes: Floats, spare: Floats, problem: Problem) -> None:
+def _profile(nodes: Floats, spare: Floats, problem: FitInputs) -> None:
     """Solve the nodes that span the range of r, from last time's u or, if that is 0, afresh."""
     if not nodes[U, 0] > 0:
         store(nodes, U, spread(problem.u_low))
@@ -184,7 +184,7 @@ def _zoom(old: Floats, new: Floats, centre: float, width: float, low: float, hig
 
 @kernel
 def _descend(
-    nodes: Floats, spare: Floats, low: float, high: float, rival: float, problem: Problem
+    nodes: Floats, spare: Floats, low: float, high: float, rival: float, problem: FitInputs
 ) -> tuple[float, float, float, float]:
     """The misfit, r and u at the bottom of a dip, and what may be left to gain.
 
@@ -224,7 +224,7 @@ def _descend(
 
 
 @kernel
-def _search(coarse: Floats, fine: Floats, spare: Floats, problem: Problem) -> tuple[float, float]:
+def _search(coarse: Floats, fine: Floats, spare: Floats, problem: FitInputs) -> tuple[float, float]:
     """The best r and u, from the promising dips of a solved profile, lowest first.
 
     They are NaN if the search of the best dip did not settle.
@@ -282,7 +282,7 @@ def fit(
     out = np.empty((3, len(catches)))
     for row in range(len(catches)):
         u_low, u_high = 1 / k_bounds[row, 1], 1 / k_bounds[row, 0]
-        problem = Problem(
+        problem = FitInputs(
             shape, initial_depletion, catches[row], log_indices[row], times, ends, least_sigma,
             first, last, u_low, u_high, r_penalty, k_penalty, path,
         )  # fmt: skip

@@ -23,7 +23,7 @@ from procedures.estimators.production_lanes import (
 )
 
 
-class Problem(NamedTuple):
+class FitInputs(NamedTuple):
     """One replicate's data and settings, and space to work in."""
 
     shape: float
@@ -54,7 +54,7 @@ def _growth(p: Lanes, shape: float) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def project(r: Lanes, u: Lanes, problem: Problem) -> Lanes:
+def project(r: Lanes, u: Lanes, problem: FitInputs) -> Lanes:
     """The room left for u, or 0 if the stock dies out before the latest index value.
 
     Over the span of the indices, row 3t of the path gets log depletion at the start of year t,
@@ -82,7 +82,7 @@ def project(r: Lanes, u: Lanes, problem: Problem) -> Lanes:
 
 
 @kernel
-def evaluate(r: Lanes, u: Lanes, problem: Problem) -> tuple[Lanes, ...]:
+def evaluate(r: Lanes, u: Lanes, problem: FitInputs) -> tuple[Lanes, ...]:
     """The room, the misfit f, its gradient g, and the u row of its Gauss-Newton Hessian h.
 
     Each index's q and sigma are profiled (Iiyambo 2006, equations 5.3 to 5.5).
@@ -114,7 +114,7 @@ def evaluate(r: Lanes, u: Lanes, problem: Problem) -> tuple[Lanes, ...]:
 
 
 @kernel
-def final_depletion(r: float, u: float, problem: Problem) -> float:
+def final_depletion(r: float, u: float, problem: FitInputs) -> float:
     p = spread(problem.initial_depletion)
     for taken in problem.catch:
         p = fma(fma(r, _growth(p, problem.shape)[0], 1.0), p, u * -taken)

@@ -86,7 +86,7 @@ class _Proposal:
         self._lead, self._size = posterior.target.problem.leading, centre.shape[1]
 
     def _at(self, u: Floats) -> tuple[Floats, Floats]:
-        """The points in the chart, end to end, and their negative log densities."""
+        """The transformed points, end to end, and their negative log densities."""
         y = (self._centre[:, None] + laplace.times(u, self._axes)).reshape(-1, self._size)
         value = self._posterior.values(y, np.repeat(self._rows, u.shape[1])).reshape(u.shape[:2])
         return y, np.where(np.isfinite(value), value, np.inf)

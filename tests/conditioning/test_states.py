@@ -36,23 +36,25 @@ LARGE = {"K": Uniform(2e6, 3e6)}
 def test_the_chart_is_one_to_one_with_the_stated_determinant(model):
     problem = Target(model).problem
     z = np.random.default_rng(1).standard_normal((1, problem.size))
-    y, stretch = problem.chart.forward(z)
-    assert problem.chart.inverse(y) == (pytest.approx(z), pytest.approx(stretch))
-    slopes = (problem.chart.forward(z + 1e-7 * np.eye(problem.size))[0] - y) / 1e-7
+    y, stretch = problem.transform.forward(z)
+    assert problem.transform.inverse(y) == (pytest.approx(z), pytest.approx(stretch))
+    slopes = (problem.transform.forward(z + 1e-7 * np.eye(problem.size))[0] - y) / 1e-7
     assert np.linalg.slogdet(slopes)[1] == pytest.approx(stretch[0], abs=1e-4)
 
 
 def test_with_the_cohorts_held_steepness_leaves_the_history_alone_and_costs_no_second_pass():
     target = Target(data_rich.catch_at_age(AGES, **LARGE))
     problem = target.problem
-    y = problem.chart.forward(np.zeros((2, problem.size)))[0]
+    y = problem.transform.forward(np.zeros((2, problem.size)))[0]
     y[1, list(problem.priors).index("steepness")] = -2
-    z = problem.chart.inverse(y)[0]
+    z = problem.transform.inverse(y)[0]
     one, other = target.history(z).last_biomass
     assert one == pytest.approx(other)
     assert z[1, -1] > z[0, -1]
-    plain, charted = (len(problem.density(x).program.forward) for x in (None, problem.chart))
-    assert charted < 1.1 * plain
+    plain, transformed = (
+        len(problem.density(x).program.forward) for x in (None, problem.transform)
+    )
+    assert transformed < 1.1 * plain
 
 
 def filtered(K, catch, index, sigma=0.05, process=0.1):

@@ -57,11 +57,11 @@ def weighted_reference(target, near, count=200_000):
 
     Returns the draws and their weights, which sum to one.
     """
-    problem, y = target.problem, target.problem.chart.forward(near)[0]
+    problem, y = target.problem, target.problem.transform.forward(near)[0]
     wide = stats.multivariate_t(y.mean(axis=0), np.cov(y.T), df=12, seed=1)
     draws, logs = [], []
     for y in np.split(wide.rvs(count), 100):
-        z, stretch = problem.chart.inverse(y)
+        z, stretch = problem.transform.inverse(y)
         logs.append(problem.log_likelihood(z) - (z * z).sum(axis=1) / 2 - stretch - wide.logpdf(y))
         draws.append(quantities(target, z))
     logs = np.nan_to_num(np.concatenate(logs), nan=-np.inf)

@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from mse.conditioning.target import Target
-from mse.inference.problem import Chart
+from mse.inference.problem import Transform
 from mse.numerics.derivatives import differenced
 from mse.priors import Beta, InverseGamma, LogNormal, LogUniform, Normal, Truncated, Uniform
 from operating_models import (
@@ -152,15 +152,15 @@ def check_gradient(model):
     problem = Target(model).problem
     assert problem.density() is not None
     z = problem.feasible(3, np.random.default_rng(1))[0]
-    for chart in {None, problem.chart}:
+    for transform in {None, problem.transform}:
 
-        def plain(y, chart=chart):
-            z, stretch = (chart or Chart()).inverse(y)
+        def plain(y, transform=transform):
+            z, stretch = (transform or Transform()).inverse(y)
             return problem.log_likelihood(z) - (z * z).sum(axis=1) / 2 - stretch
 
-        y = (chart or Chart()).forward(z)[0]
-        np.testing.assert_allclose((chart or Chart()).inverse(y)[0], z, atol=1e-8)
-        (value, gradient), expected = problem.density(chart)(y), differenced(plain)(y)
+        y = (transform or Transform()).forward(z)[0]
+        np.testing.assert_allclose((transform or Transform()).inverse(y)[0], z, atol=1e-8)
+        (value, gradient), expected = problem.density(transform)(y), differenced(plain)(y)
         np.testing.assert_allclose(value, expected[0], rtol=1e-8)
         np.testing.assert_allclose(gradient, expected[1], atol=1e-5 * np.abs(gradient).max())
 

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import mse
 from mse.inference import bend
-from mse.inference.problem import Chart, Problem
+from mse.inference.problem import Problem, Transform
 from mse.priors import Normal, Uniform
 
 
@@ -17,11 +17,11 @@ def ridge(curved, count=600):
 
 
 def test_the_bent_pair_is_found_and_made_straight():
-    chart = bend.unbend(Chart(), z := ridge(curved=True), 3)
-    assert (chart.across, chart.along) == (2, 1)
-    y, stretch = chart.forward(z)
+    transform = bend.unbend(Transform(), z := ridge(curved=True), 3)
+    assert (transform.across, transform.along) == (2, 1)
+    y, stretch = transform.forward(z)
     assert stretch == 0
-    assert chart.inverse(y)[0] == pytest.approx(z)
+    assert transform.inverse(y)[0] == pytest.approx(z)
     others = np.column_stack([np.ones(len(y)), np.delete(y, 2, axis=1)])
     left = y[:, 2] - others @ np.linalg.lstsq(others, y[:, 2])[0]
     assert left.std() == pytest.approx(0.05, rel=0.1)
@@ -29,7 +29,7 @@ def test_the_bent_pair_is_found_and_made_straight():
 
 @pytest.mark.parametrize("points", [ridge(curved=False), ridge(curved=True, count=20)])
 def test_a_straight_ridge_or_too_few_draws_give_no_shear(points):
-    assert bend.unbend(Chart(), points, 3) is None
+    assert bend.unbend(Transform(), points, 3) is None
 
 
 def test_draws_along_a_sheared_ridge_have_the_exact_tails():
@@ -40,7 +40,7 @@ def test_draws_along_a_sheared_ridge_have_the_exact_tails():
 
     problem = Problem({"a": Uniform(0, 1), "b": Normal(0, 1000)}, likelihood)
     z = np.concatenate(mse.Sampler().sample(problem, np.random.default_rng(1)).z)
-    assert any(isinstance(chart, bend.Unbent) for chart in problem._tapes)
+    assert any(isinstance(transform, bend.Unbent) for transform in problem._tapes)
     a, b = problem.values(z).values()
     for ranks in (a, stats.norm.cdf(b - a**2, scale=0.05)):
         for level in (0.025, 0.5, 0.975):

@@ -13,7 +13,7 @@ from mse.management.procedure import Procedure
 from mse.runner.checking.trial import ALIKE, FEW, Trials
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Projection, blaming
-from mse.runner.execution.worker import Call, Shared
+from mse.runner.execution.worker import Broadcast, Call
 from mse.runner.storage.chunk import Chunk
 from mse.simulation.loop import Posterior
 from mse.simulation.scenario import Scenario
@@ -24,7 +24,7 @@ def check_agreement(
     trials: Trials,
     scenarios: Mapping[str, Scenario],
     procedures: Mapping[str, Procedure],
-    posteriors: Mapping[str, Shared],
+    posteriors: Mapping[str, Broadcast],
 ) -> None:
     scenario, procedure = next(iter(scenarios)), next(iter(procedures))
     cells = [(scenario, p) for p in procedures if trials.users_code("procedure", p)]

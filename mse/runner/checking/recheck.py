@@ -16,7 +16,7 @@ from mse.model.contract import OperatingModel
 from mse.runner.checking.trial import Trials
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Batch, Simulation, chunks
-from mse.runner.execution.worker import Shared
+from mse.runner.execution.worker import Broadcast
 from mse.runner.storage.chunk import Chunk, same_bits
 from mse.runner.storage.inventory import Cell, Inventory
 from mse.runner.storage.store import Store
@@ -34,8 +34,8 @@ def discard_stale(
     inventory: Inventory,
     cells: Iterable[Cell],
     trials: Trials,
-    simulation: Shared,
-    posteriors: Mapping[str, Shared],
+    simulation: Broadcast,
+    posteriors: Mapping[str, Broadcast],
     pool: Pool,
 ) -> list[str]:
     """Returns a note on each thing that changed unseen.

@@ -14,9 +14,9 @@ from mse.errors import InputError, ProcedureError
 from mse.management.procedure import Procedure
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Projection, blaming
-from mse.runner.execution.worker import Shared
+from mse.runner.execution.worker import Broadcast
 from mse.runner.identity import reads
-from mse.runner.identity.fingerprint import Survey, survey
+from mse.runner.identity.fingerprint import CodeSurvey, survey
 from mse.runner.storage.chunk import Chunk
 from mse.simulation.loop import Futures, Posterior
 from mse.simulation.scenario import Scenario
@@ -44,7 +44,7 @@ class Trials:
         default_factory=lambda: defaultdict(set)
     )
     """The files read by ("scenario", name), ("procedure", name), ("statistics", "") and so on."""
-    _surveys: dict[tuple[str, str], Survey] = dataclasses.field(default_factory=dict)
+    _surveys: dict[tuple[str, str], CodeSurvey] = dataclasses.field(default_factory=dict)
     values: int = 0
     """The most numbers in one replicate's trajectories."""
     scores: int = 0
@@ -133,7 +133,7 @@ class Trials:
         pool: Pool,
         scenarios: Mapping[str, Scenario],
         procedures: Mapping[str, Procedure],
-        posteriors: Mapping[str, Shared],
+        posteriors: Mapping[str, Broadcast],
     ) -> None:
         """Try all the others on the workers."""
         blank = Trials(self.projection, self.statistics, self.replicates)

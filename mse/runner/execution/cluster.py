@@ -17,7 +17,7 @@ import distributed
 
 from mse.errors import InputError
 from mse.runner.execution import worker
-from mse.runner.execution.worker import Call, Shared
+from mse.runner.execution.worker import Broadcast, Call
 from mse.runner.identity import origins
 from mse.settings.ranges import OURS
 
@@ -118,7 +118,7 @@ class Cluster:
         name = f"{call.function.__name__}-{uuid.uuid4().hex}"
         return self._client.submit(_execute, call.packed(), shared, _sources(), key=name)
 
-    def _send(self, shared: Shared) -> Any:
+    def _send(self, shared: Broadcast) -> Any:
         """As a task and not by `scatter`, whose data would die with the worker that held them."""
         if shared.token not in self._shared:
             with warnings.catch_warnings():

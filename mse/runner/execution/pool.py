@@ -10,7 +10,7 @@ import joblib
 from mse.errors import InputError
 from mse.runner.execution.processes import Processes
 from mse.runner.execution.shipping import Unshippable
-from mse.runner.execution.worker import Call, Shared
+from mse.runner.execution.worker import Broadcast, Call
 from mse.settings import checks
 
 _Key = TypeVar("_Key")
@@ -38,9 +38,9 @@ class Pool:
     def size(self) -> int:
         return self._workers.size if self._workers else 1
 
-    def share(self, value: object) -> Shared:
+    def share(self, value: object) -> Broadcast:
         """Among a task's arguments this stands for `value`, which each worker gets only once."""
-        return Shared(value)
+        return Broadcast(value)
 
     def map(
         self,

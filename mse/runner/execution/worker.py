@@ -32,7 +32,7 @@ class Lacking(Exception):
     """The worker is not the one that was sent the shared arguments."""
 
 
-class Shared:
+class Broadcast:
     """An argument of many tasks, which each worker is sent only once."""
 
     def __init__(self, value: Any) -> None:
@@ -52,14 +52,14 @@ class Call(NamedTuple):
     arguments: Sequence[Any]
 
     @property
-    def shared(self) -> list[Shared]:
-        return [x for x in self.arguments if isinstance(x, Shared)]
+    def shared(self) -> list[Broadcast]:
+        return [x for x in self.arguments if isinstance(x, Broadcast)]
 
     def here(self) -> Any:
-        return self.function(*(x.value if isinstance(x, Shared) else x for x in self.arguments))
+        return self.function(*(x.value if isinstance(x, Broadcast) else x for x in self.arguments))
 
     def packed(self) -> bytes:
-        arguments = [_Token(x.token) if isinstance(x, Shared) else x for x in self.arguments]
+        arguments = [_Token(x.token) if isinstance(x, Broadcast) else x for x in self.arguments]
         return shipping.pack((self.function, arguments))
 
 

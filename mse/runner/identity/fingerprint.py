@@ -41,20 +41,20 @@ def fingerprint(*objects: object) -> str | None:
         return None
 
 
-class Survey(NamedTuple):
+class CodeSurvey(NamedTuple):
     users_code: bool
     """Whether the object reaches any, or may."""
     caches: list[Any]
     """The user's functions under `functools.cache`. What they hold is not in a fingerprint."""
 
 
-def survey(root: object) -> Survey:
+def survey(root: object) -> CodeSurvey:
     caches: list[Any] = []
     walk = _Walk(caches)
     with contextlib.suppress(Exception):
         walk.digest(root)
-        return Survey(bool(walk.definitions), caches)
-    return Survey(True, caches)
+        return CodeSurvey(bool(walk.definitions), caches)
+    return CodeSurvey(True, caches)
 
 
 class _Walk:

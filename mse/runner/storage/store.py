@@ -42,7 +42,7 @@ class Entry(NamedTuple):
     common: tuple[int, int]
 
 
-class Found(NamedTuple):
+class StoredChunk(NamedTuple):
     chunk: Chunk
     own: Packed
     common: Packed
@@ -112,14 +112,14 @@ class Store:
             self._held[entry.cell].append(entry)
         return entries
 
-    def get(self, entry: Entry) -> Found | None:
+    def get(self, entry: Entry) -> StoredChunk | None:
         """None if the chunk is damaged or gone."""
         with contextlib.suppress(*_MALFORMED):
             own, common = self.packed(entry), self.common(entry)
             chunk = own.chunk(common)
             arrays = [x for each in chunk.groups.values() for x in each.values()]
             if all(len(x) == len(entry.span) for x in arrays):
-                return Found(chunk, own, common)
+                return StoredChunk(chunk, own, common)
         return None
 
     def packed(self, entry: Entry) -> Packed:
