@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from mse.advise.recommendation import Recommendation
 from mse.advise.replay import advise
@@ -25,6 +25,7 @@ from mse.runner.plan import Plan
 from mse.runner.run import Run
 from mse.runner.tuning import tuned_procedure
 from mse.settings import checks
+from mse.settings.ranges import Count, NonNegative, PositiveCount, Range, check
 from mse.settings.spec import Spec
 from mse.simulation.scenario import Scenario, as_scenario
 from mse.statistics.measure import Statistic
@@ -46,42 +47,32 @@ class Experiment(Spec):
     scenarios: Mapping[str, Scenario | OperatingModel]
     procedures: Mapping[str, Procedure | Tuned | Callable[..., float]] = field(default_factory=dict)
     _: KW_ONLY
-    years: int = 20
-    replicates: int = 1000
-    seed: int = 1
-    last_tac: float | None = None
+    years: PositiveCount = 20
+    replicates: PositiveCount = 1000
+    seed: Annotated[int, Range(at_least=0, at_most=2**63 - 1)] = 1
+    last_tac: NonNegative | None = None
     schedule: Schedule = field(default_factory=Schedule)
-    method: Method = field(default_factory=Sampler)
+    method: Annotated[Method, "a method, like mse.Sampler()"] = field(default_factory=Sampler)
     statistics: Statistics = field(default_factory=dict)
     objectives: Sequence[Objective] = ()
     weights: Weights = None
     baseline: str | None = None
-    profiles: Sequence[str] = ()
-    retrospective: int = 0
-    hindcast: int = 0
+    profiles: Annotated[Sequence[str], 'a list of names, like ["K"]'] = ()
+    retrospective: Count = 0
+    hindcast: Count = 0
     leave_out: bool = False
     keep: Literal["trajectories", "statistics"] = "trajectories"
     title: str = ""
 
     def __post_init__(self) -> None:
-        counts = {"years": 1, "replicates": 1, "seed": 0, "retrospective": 0, "hindcast": 0}
-        for name, least in counts.items():
-            checks.whole(name, getattr(self, name), at_least=least)
+        super().__post_init__()
+        for name in ("years", "replicates", "seed", "retrospective", "hindcast"):
             object.__setattr__(self, name, int(getattr(self, name)))
         if self.years > MOST_YEARS:
             raise InputError(
                 f"years is how many to project, and can be at most {MOST_YEARS:,}, not "
                 f"{self.years:,}."
             )
-        checks.number("seed", self.seed, below=2**63)
-        if self.last_tac is not None:
-            checks.number("last_tac", self.last_tac, at_least=0)
-        checks.instance("schedule", self.schedule, Schedule, "mse.Schedule(...)")
-        checks.instance("method", self.method, Method, "a method, like mse.Sampler()")
-        checks.instance("profiles", self.profiles, (list, tuple), 'a list of names, like ["K"]')
-        checks.instance("leave_out", self.leave_out, bool, "True or False")
-        checks.one_of("keep", self.keep, ("trajectories", "statistics"))
-        checks.instance("title", self.title, str, "text")
         _check_storable("The title", self.title)
         for kind in ("scenario", "procedure", "statistic"):
             object.__setattr__(self, f"{kind}s", _named(kind, getattr(self, f"{kind}s")))
@@ -182,9 +173,6 @@ class Experiment(Spec):
 
     @cached_property
     def _scenarios(self) -> dict[str, Scenario]:
-        kinds, example = (Scenario, OperatingModel), "an operating model or mse.Scenario(model)"
-        for name, scenario in self.scenarios.items():
-            checks.instance(f"The scenario {name!r}", scenario, kinds, example)
         return {name: as_scenario(scenario) for name, scenario in self.scenarios.items()}
 
     @cached_property
@@ -224,8 +212,7 @@ class Experiment(Spec):
                 )
 
     def _check_schedule(self, procedure: Procedure) -> None:
-        kinds = (Schedule, type(None))
-        checks.instance("A procedure's schedule", procedure.schedule, kinds, "mse.Schedule(...)")
+        check("A procedure's schedule", procedure.schedule, Schedule | None)
         schedule = procedure.timed(self.schedule, self.last_tac)
         if not any(schedule.decides(year, self._years.start) for year in self._years):
             raise InputError(
@@ -247,9 +234,8 @@ def plan_of(experiment: Experiment) -> Plan:
     return Plan(**{field.name: (given | resolved)[field.name] for field in fields(Plan)})
 
 
-def _named(kind: str, given: Any) -> dict[str, Any]:
+def _named(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """A copy, so that a later change to the user's dict cannot get past the checks."""
-    checks.instance(f"{kind}s", given, Mapping, f"a dict of name: {kind}")
     for name in given:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"A {kind}'s name must be text that is not empty, not {name!r}.")

@@ -18,7 +18,7 @@ from mse.priors import Parameter
 from mse.priors.parameters import FractionParameter, NonNegativeParameter, PositiveParameter
 from mse.priors.values import Values
 from mse.settings import checks
-from mse.settings.ranges import PositiveCount, Range, Whole
+from mse.settings.ranges import PositiveCount, PositiveFraction, Range, Whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class DieOff(Effect):
 
     fraction: Annotated[Parameter, Range(at_least=0, below=1)]
     year: Whole | None = None
-    probability: Annotated[float, Range(above=0, at_most=1)] | None = None
+    probability: PositiveFraction | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
@@ -11,45 +12,26 @@ from mse.management.procedure import Advice, Memory, Observations, Procedure, as
 from mse.numerics.arrays import Floats
 from mse.settings import checks
 from procedures.controls import CONTROLS, key_of, restated, stated
-from procedures.limits import (
-    Limits,
-    apply_limits,
-    check_limits,
-    needs_ages,
-    needs_lengths,
-    own_memory,
-    pack,
-    unpack,
-)
-from procedures.stages import Estimator, Rule
+from procedures.limits import Limits, apply_limits, own_memory, pack, unpack
+from procedures.stages import AnyRule, Estimator
 
 
 @dataclass(frozen=True)
 class ModelBased(Procedure):
     """Estimate, apply the rule, then the limits: `ModelBased(Schaefer(), F0n(0.1), limits)`."""
 
-    estimator: Estimator
-    rule: Rule
+    estimator: Annotated[Estimator, "an estimator such as Schaefer()"]
+    rule: AnyRule
     limits: Limits | None = None
 
     def __post_init__(self) -> None:
-        checks.instance("estimator", self.estimator, Estimator, "an estimator such as Schaefer()")
-        checks.instance("rule", self.rule, Rule, "a harvest rule such as F0n(0.1)")
+        super().__post_init__()
         checks.one_of("control that a rule sets", self.rule.sets, CONTROLS)
-        check_limits(self.limits)
         if self.limits and self.limits.applies_to not in (None, self.rule.sets):
             raise InputError(
                 f"Limits applies_to is {self.limits.applies_to!r}, but "
                 f"{type(self.rule).__name__} sets {self.rule.sets!r}. Leave applies_to out."
             )
-
-    @property
-    def uses_ages(self) -> bool:
-        return self.estimator.uses_ages or needs_ages(self.limits)
-
-    @property
-    def uses_lengths(self) -> bool:
-        return self.estimator.uses_lengths or needs_lengths(self.limits)
 
     def advise(self, observed: Observations, memory: Memory) -> Advice:
         estimate = self.estimator.estimate(observed, own_memory(memory, self.limits))
@@ -82,6 +64,7 @@ class Combined(Procedure):
     procedures: Sequence[Procedure | Callable[..., float | Controls]]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.instance("Combined procedures", self.procedures, (list, tuple), "a list")
         if not self.procedures:
             raise InputError("Combined needs one or more procedures.")
@@ -92,14 +75,6 @@ class Combined(Procedure):
             raise InputError("The parts of Combined decide together. Give them one schedule.")
         object.__setattr__(self, "schedule", next(iter(schedules), None))
         object.__setattr__(self, "procedures", tuple(replace(x, schedule=None) for x in parts))
-
-    @property
-    def uses_ages(self) -> bool:
-        return any(as_procedure(x).uses_ages for x in self.procedures)
-
-    @property
-    def uses_lengths(self) -> bool:
-        return any(as_procedure(x).uses_lengths for x in self.procedures)
 
     @property
     def usual_interval(self) -> int:

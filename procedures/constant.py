@@ -1,6 +1,6 @@
 """Catches and other controls that are decided in advance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -9,6 +9,7 @@ from mse.errors import InputError
 from mse.management.controls import Controls
 from mse.management.procedure import Advice, Memory, Observations, Procedure
 from mse.settings import checks
+from mse.settings.ranges import NonNegative, Positive, Whole
 
 
 @dataclass(frozen=True)
@@ -18,18 +19,14 @@ class ConstantCatch(Procedure):
     It never looks at the last TAC or catch, so a shortfall in one year does not carry on.
     """
 
-    tac: float | Mapping[int, float]
+    tac: NonNegative | Mapping[Whole, NonNegative]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.tac, Mapping):
-            checks.number("ConstantCatch tac", self.tac, at_least=0)
-            return
-        if not self.tac:
-            raise InputError("The catch schedule is empty. Give a number, or {year: TAC}.")
-        for year, tac in self.tac.items():
-            checks.whole("A year of the catch schedule", year)
-            checks.number(f"The scheduled TAC for {year}", tac, at_least=0)
-        object.__setattr__(self, "tac", dict(self.tac))
+        super().__post_init__()
+        if isinstance(self.tac, Mapping):
+            if not self.tac:
+                raise InputError("The catch schedule is empty. Give a number, or {year: TAC}.")
+            object.__setattr__(self, "tac", dict(self.tac))
 
     def advise(self, observed: Observations, memory: Memory) -> Advice:
         tac = self.tac
@@ -48,21 +45,16 @@ class ConstantCatch(Procedure):
 class ConstantControls(Procedure):
     """The same `mse.Controls` every year. As settings of a procedure, they can be tuned."""
 
-    tac: float | None = None
-    F: float | None = None
-    effort: float | Mapping[str, float] | None = None
-    min_size: float | None = None
-    max_size: float | None = None
-    closed_areas: Sequence[str] = ()
-    closed_seasons: Sequence[int] = ()
+    tac: NonNegative | None = None
+    F: NonNegative | None = None
+    effort: NonNegative | Mapping[str, NonNegative | None] | None = None
+    min_size: NonNegative | None = None
+    max_size: Positive | None = None
+    closed_areas: Collection[str] = ()
+    closed_seasons: Collection[int] = ()
 
     def __post_init__(self) -> None:
-        given = {name: getattr(self, name) for name in ("tac", "F", "min_size", "max_size")}
-        efforts = self.effort if isinstance(self.effort, Mapping) else {"": self.effort}
-        given |= {f"effort {fleet}".strip(): x for fleet, x in efforts.items()}
-        for name, value in given.items():
-            if value is not None:
-                checks.number(f"ConstantControls {name}", value, at_least=0)
+        super().__post_init__()
         if self.max_size is not None:
             checks.number("ConstantControls max_size", self.max_size, above=self.min_size or 0)
         self._controls()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from mse.management.controls import Controls, EachOwn, Settings, usable
 from mse.management.procedure import Advice, Observations
 from mse.numerics.arrays import Floats
 
-CONTROLS = ("tac", "F", "effort", "min_size", "max_size")
+Control = Literal["tac", "F", "effort", "min_size", "max_size"]
+CONTROLS = get_args(Control)
 
 
 def key_of(control: str) -> str:

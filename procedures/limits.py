@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +12,15 @@ from mse.errors import InputError
 from mse.management.controls import Controls
 from mse.management.procedure import Advice, Flag, Memory, Observations, Procedure, as_procedure
 from mse.numerics.arrays import Bools, Floats
-from mse.settings import checks
+from mse.settings.ranges import Finite, Fraction, NonNegative
 from mse.settings.spec import Spec
-from procedures.controls import CONTROLS, control_of, last_value, restated, stated
+from procedures.controls import CONTROLS, Control, control_of, last_value, restated, stated
 from procedures.stages import Estimator
 
 # A trigger with its own estimator shares the memory with the procedure, under these prefixes.
 _OWN, _TRIGGER = "procedure/", "lift_on/"
 _PERCENTAGE = 5  # A fraction this large is a percentage, given by mistake.
+_Status = Annotated[str | Estimator | None, "an estimate's name, or an estimator like IndexLevel()"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,23 +40,18 @@ class Limits(Spec):
     "max_size", or the one that `applies_to` names.
     """
 
-    cap: float | None = None
-    floor: float | None = None
-    up: float | None = None
-    down: float | None = None
-    threshold: float | None = None
-    reopen: float | None = None
-    lift_below: float | None = None
-    lift_on: str | Estimator | None = None
-    applies_to: str | None = None
+    cap: NonNegative | None = None
+    floor: NonNegative | None = None
+    up: NonNegative | None = None
+    down: Fraction | None = None
+    threshold: Fraction | None = None
+    reopen: NonNegative | None = None
+    lift_below: Finite | None = None
+    lift_on: _Status = None
+    applies_to: Control | None = None
 
     def __post_init__(self) -> None:
-        if self.applies_to is not None:
-            checks.one_of("control in Limits applies_to", self.applies_to, CONTROLS)
-        for name in ("cap", "floor", "up", "down", "threshold", "reopen"):
-            if (value := getattr(self, name)) is not None:
-                most = 1 if name in ("down", "threshold") else None
-                checks.number(f"Limits {name}", value, at_least=0, at_most=most)
+        super().__post_init__()
         if self.up is not None and self.up >= _PERCENTAGE:
             raise InputError(
                 f"Limits up is a fraction, so {self.up:g} would allow a rise of {self.up:.0%}. "
@@ -65,17 +61,13 @@ class Limits(Spec):
             raise InputError(f"Limits floor, {self.floor:g}, must not exceed cap, {self.cap:g}.")
         if self.reopen is not None and self.up is None:
             raise InputError("Limits reopen only relaxes a rise limit. Give up, or leave it out.")
-        if self.lift_below is not None:
-            checks.number("Limits lift_below", self.lift_below)
-            if (self.floor, self.up, self.down, self.threshold) == (None,) * 4:
-                raise InputError(
-                    "Limits lift_below has nothing to lift. Give floor, up, down or threshold."
-                )
-        if self.lift_on is not None:
-            kinds = "the name of an estimate, or an estimator such as IndexLevel()"
-            checks.instance("Limits lift_on", self.lift_on, (str, Estimator), kinds)
-            if self.lift_below is None:
-                raise InputError("Limits lift_on needs lift_below, the value of the trigger.")
+        to_lift = self.floor, self.up, self.down, self.threshold
+        if self.lift_below is not None and to_lift == (None,) * 4:
+            raise InputError(
+                "Limits lift_below has nothing to lift. Give floor, up, down or threshold."
+            )
+        if self.lift_on is not None and self.lift_below is None:
+            raise InputError("Limits lift_on needs lift_below, the value of the trigger.")
 
 
 @dataclass(frozen=True)
@@ -86,7 +78,7 @@ class Limited(Procedure):
     limits: Limits
 
     def __post_init__(self) -> None:
-        checks.instance("limits", self.limits, Limits, "Limits(...)")
+        super().__post_init__()
         inner = as_procedure(self.procedure)
         if inner.schedule is not None:
             # The loop reads only the outermost schedule.
@@ -95,14 +87,6 @@ class Limited(Procedure):
             object.__setattr__(self, "schedule", inner.schedule)
             inner = dataclasses.replace(inner, schedule=None)
         object.__setattr__(self, "procedure", inner)
-
-    @property
-    def uses_ages(self) -> bool:
-        return as_procedure(self.procedure).uses_ages or needs_ages(self.limits)
-
-    @property
-    def uses_lengths(self) -> bool:
-        return as_procedure(self.procedure).uses_lengths or needs_lengths(self.limits)
 
     @property
     def usual_interval(self) -> int:
@@ -118,19 +102,6 @@ class Limited(Procedure):
     def advise(self, observed: Observations, memory: Memory) -> Advice:
         advice = as_procedure(self.procedure).advise(observed, own_memory(memory, self.limits))
         return apply_limits(self.limits, advice, observed, memory)
-
-
-def check_limits(limits: object) -> None:
-    checks.instance("limits", limits, (Limits, type(None)), "Limits(...) or None")
-
-
-def needs_ages(limits: Limits | None) -> bool:
-    return limits is not None and isinstance(limits.lift_on, Estimator) and limits.lift_on.uses_ages
-
-
-def needs_lengths(limits: Limits | None) -> bool:
-    trigger = limits and limits.lift_on
-    return isinstance(trigger, Estimator) and trigger.uses_lengths
 
 
 def own_memory(memory: Memory, limits: Limits | None) -> Memory:

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.management.procedure import Memory, Observations
+from mse.management.procedure import DataUser, Memory, Observations
 from mse.numerics.arrays import Floats
 from mse.settings.spec import Spec
 
@@ -39,16 +39,8 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Estimator(Spec, ABC):
+class Estimator(DataUser, ABC):
     """Says what state the stock is in. A replicate's estimate depends on its own rows alone."""
-
-    @property
-    def uses_ages(self) -> bool:
-        return False
-
-    @property
-    def uses_lengths(self) -> bool:
-        return False
 
     @abstractmethod
     def estimate(self, observed: Observations, memory: Memory) -> Estimate:
@@ -72,3 +64,6 @@ class Rule(Spec, ABC):
     @abstractmethod
     def advise(self, estimate: Estimate, observed: Observations) -> Floats:
         """The raw advice for each replicate, NaN where there is none."""
+
+
+AnyRule = Annotated[Rule, "a harvest rule such as F0n(0.1)"]

@@ -23,6 +23,7 @@ from mse.numerics.arrays import Floats
 from mse.results import Results
 from mse.runner.plan import Plan
 from mse.settings import checks
+from mse.settings.ranges import NonNegative, check
 from mse.simulation.ledger import Ledger
 from mse.simulation.observer import Sample
 from mse.simulation.scenario import Scenario
@@ -53,11 +54,8 @@ def advise(
         world = dataclasses.replace(world, shortcut=None)
     checks.instance("data", data, (Data, type(None)), "the result of mse.read_data(...)")
     checks.instance("results", results, (Results, type(None)), "mse.open_results(...)")
-    if last_tac is not None:
-        checks.number("The last TAC", last_tac, at_least=0)
-    checks.instance("last_controls", last_controls or {}, Mapping, "a dict such as {'effort': 0.8}")
-    for control, value in (last_controls or {}).items():
-        checks.number(f"The last {control}", value, at_least=0)
+    check("The last TAC", last_tac, NonNegative | None)
+    check("last_controls", last_controls or {}, Mapping[str, NonNegative])
     procedure, warnings = tested.procedure(plan, name, results)
     schedule = procedure.timed(plan.schedule, plan.last_tac)
     if from_assessment:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.advise.data_changes import spans
 from mse.advise.recommendation import IndexCheck
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.analysis.tuning import Tuned
 from mse.data.fishery import Data
 from mse.errors import InputError
@@ -39,7 +39,7 @@ def procedure(plan: Plan, name: str, results: Results | None) -> tuple[Procedure
     if not isinstance(entry, Tuned):
         return entry, doubts
     tuned = tuned_procedure(name, entry, results)
-    missed = json.loads(results.dataset.attrs["tuning"])[name]["warning"]
+    missed = results._scores.tuning[name]["warning"]
     return tuned, [missed, *doubts] if missed else doubts
 
 
@@ -77,7 +77,7 @@ def index_checks(results: Results, name: str, data: Data) -> tuple[list[IndexChe
         skipped = []
         for year, value in zip(series.years.tolist(), series.values.tolist(), strict=True):
             if year in simulated:
-                mixture = Mixture.of(rows[year][None], mass[year], None)
+                mixture = Pooled.of(rows[year][None], mass[year], None)
                 low, high = mixture.quantiles(_RANGE)[0].tolist()
                 found.append(IndexCheck(index, year, value, low, high, not low <= value <= high))
             elif simulated and year > simulated[0]:

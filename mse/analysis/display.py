@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.analysis import decisions, noise
-from mse.analysis.factors import counted_among, listed
+from mse.analysis.factors import in_which, listed
 from mse.analysis.findings import Findings
 from mse.analysis.headlines import CATCH, DEFAULT_RISK
 
@@ -113,8 +113,7 @@ def _performance(results: Findings) -> Iterator[str | pd.DataFrame]:
         yield f"The risks are not to be relied on, because {why}."
     caveat = ""
     if unbounded := results._resting_on_prior:
-        some = counted_among(unbounded, results.scenarios) or listed(unbounded)
-        where = f" in {some}" if len(unbounded) < len(results.scenarios) else ""
+        where = in_which(unbounded, results.scenarios)
         caveat = f"rests on the prior, as the data do not bound the stock's size{where}"
     if caveat and not results.objectives:
         yield f"This comparison {caveat}."

@@ -11,7 +11,7 @@ Factors = dict[str, dict[str, list[str]]]
 
 MANY = 12
 """More scenarios than this are grouped by their factors, or stood for by a few."""
-_LISTED = 5
+LISTED = 5
 _SETTING = re.compile(r"(?:^|[ ,;]+)([^\s=,;]+)=")
 _SEPARATORS = re.compile(r"[_/ ]+")
 
@@ -36,14 +36,20 @@ def levels_of(factors: Factors, factor: str) -> dict[str, list[str]]:
 
 
 def listed(items: Sequence[str]) -> str:
-    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more
+    more = f" and {len(items) - LISTED} more" if len(items) > LISTED else ""
+    return ", ".join(items[:LISTED]) + more
 
 
 def counted_among(some: Sequence[str], names: Sequence[str]) -> str:
     """`80 of the 200 scenarios`, where naming them would bury a sentence. Otherwise empty."""
     buried = len(names) > MANY and (len(some) > 2 or sum(map(len, some)) > 60) and len(some) > 1
     return f"{len(some):,} of the {len(names):,} scenarios" if buried else ""
+
+
+def in_which(some: Sequence[str], scenarios: Sequence[str]) -> str:
+    """` in low M`, to end a clause. Empty if it holds in all."""
+    named = counted_among(some, scenarios) or listed(some)
+    return f" in {named}" if len(some) < len(scenarios) else ""
 
 
 def edges(names: Sequence[str], name: str) -> list[str]:

@@ -3,7 +3,6 @@
 The summary, the CSV files and the report read this view. `mse.Results` adds files and plots to it.
 """
 
-import json
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,6 +18,7 @@ from mse.analysis.kobe import KobeMatrix
 from mse.analysis.objective import Objective
 from mse.analysis.scores import Scores, names, tidy
 from mse.analysis.scoring import check_objectives
+from mse.analysis.tuning import describe
 from mse.conditioning.fit import Fit
 from mse.errors import InputError, ResultWarning
 from mse.simulation.trajectories import Trajectories
@@ -53,7 +53,7 @@ class Findings:
 
     @property
     def objectives(self) -> list[Objective]:
-        return [Objective(**o) for o in json.loads(self.dataset.attrs.get("objectives", "[]"))]
+        return list(self._scores.objectives)
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
@@ -223,9 +223,8 @@ class Findings:
         without process noise: `untested` then says why.
         """
         rows = []
-        for name, outcome in json.loads(self.dataset.attrs.get("tuning", "{}")).items():
-            settings = ", ".join(f"{key}={x:.6g}" for key, x in outcome["settings"].items())
-            targets = [Objective(**each) for each in outcome["targets"]]
+        for name, outcome in self._scores.tuning.items():
+            settings, targets = describe(outcome["settings"]), outcome["targets"]
             why = self._scores.untested(*targets) if outcome["reached"] else ""
             for target, tuned in zip(targets, outcome["values"], strict=True):
                 fresh = decisions.judge(self._scores, target)[self.procedures.index(name)]

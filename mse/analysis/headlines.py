@@ -1,12 +1,11 @@
 """Which statistics lead a summary, and what must be said of them first."""
 
-import json
 from functools import cached_property
 
 import numpy as np
 
 from mse.analysis.objective import Objective
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.analysis.scores import Scores
 from mse.conditioning.fit import Fit
 from mse.numerics.arrays import Floats
@@ -24,11 +23,8 @@ class Headlines:
     @cached_property
     def standards(self) -> list[Objective]:
         """The objectives, and then the targets of tuning."""
-        attrs = self._scores.dataset.attrs
-        tuned = json.loads(attrs.get("tuning", "{}")).values()
-        stated = json.loads(attrs.get("objectives", "[]"))
-        stated += [target for outcome in tuned for target in outcome["targets"]]
-        return list(dict.fromkeys(Objective(**each) for each in stated))
+        targets = [x for outcome in self._scores.tuning.values() for x in outcome["targets"]]
+        return list(dict.fromkeys([*self._scores.objectives, *targets]))
 
     @cached_property
     def risk(self) -> str:
@@ -52,7 +48,7 @@ class Headlines:
         """Procedures by years: the means of a statistic that is judged in its worst year."""
         values = np.moveaxis(self._scores.values(statistic), -1, 1)
         weights = self._scores.scenario_weights(scenario)
-        return np.array([Mixture.of(each, weights, None).mean() for each in values])
+        return np.array([Pooled.of(each, weights, None).mean() for each in values])
 
     @cached_property
     def safest(self) -> list[str]:

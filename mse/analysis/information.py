@@ -8,7 +8,7 @@ import pandas as pd
 from mse.analysis.factors import levels_of
 from mse.analysis.headlines import has_unfished
 from mse.analysis.objective import Objective
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.analysis.scores import Scores
 from mse.conditioning.fit import Fit
 from mse.errors import InputError
@@ -46,7 +46,7 @@ def value(
         gains.append(mixture.having(paired[:, mass > 0]))
         why = scores.untested(*objectives, weights=mass) if met else ""
         rows.append((name, scores.procedures[best], met, mean[best], mean[blind], why))
-    gains.append(Mixture.of(paired, scores.weights, None, scores.luck))
+    gains.append(Pooled.of(paired, scores.weights, None, scores.luck))
     informed = weights @ [row[3] for row in rows]
     why = scores.untested(*objectives) if blind_met else ""
     rows.append((EXPECTED, scores.procedures[blind], blind_met, informed, overall[blind], why))

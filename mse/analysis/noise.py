@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse.analysis.factors import counted_among, listed
+from mse.analysis.factors import in_which
 from mse.analysis.objective import Objective
 from mse.numerics.arrays import Floats
 from mse.statistics.measure import About
@@ -77,11 +77,9 @@ def reason(quiet: Mapping[str, list[Cause]], scenarios: Sequence[str]) -> str:
     """To follow "because". Empty if no scenario is `quiet`."""
     if not quiet:
         return ""
-    some = counted_among(list(quiet), scenarios) or listed(list(quiet))
-    where = f" in {some}" if len(quiet) < len(scenarios) else ""
     word = " and " if len({tuple(each) for each in quiet.values()}) == 1 else " or "
     why = word.join(cause.what for cause in _distinct(quiet))
-    return f"the future had no process noise{where}: {why}"
+    return f"the future had no process noise{in_which(list(quiet), scenarios)}: {why}"
 
 
 def cure(quiet: Mapping[str, list[Cause]]) -> str:

@@ -1,12 +1,13 @@
 """A standard that a procedure should meet."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
 
 import numpy as np
 
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
-from mse.settings import checks
+from mse.settings.ranges import Finite, OpenFraction
 from mse.settings.spec import Spec
 
 
@@ -17,25 +18,20 @@ class Objective(Spec):
     It is judged over the weighted scenarios, or in `every_scenario`, whatever its weight.
     """
 
-    statistic: str
+    statistic: Annotated[str, "the name of a statistic, like 'risk_worst_year'"]
     _: KW_ONLY
-    at_least: float | None = None
-    at_most: float | None = None
-    quantile: float | None = None
+    at_least: Finite | None = None
+    at_most: Finite | None = None
+    quantile: OpenFraction | None = None
     every_scenario: bool = False
 
     def __post_init__(self) -> None:
-        example = "the name of one of the experiment's statistics, like 'risk_worst_year'"
-        checks.instance("An objective's statistic", self.statistic, str, example)
+        super().__post_init__()
         if (self.at_least is None) == (self.at_most is None):
             raise InputError(
                 f"The objective for {self.statistic!r} needs either at_least or at_most. "
                 "For a range, state two objectives."
             )
-        checks.number("An objective's threshold", self.threshold)
-        if self.quantile is not None:
-            checks.number("An objective's quantile", self.quantile, above=0, below=1)
-        checks.instance("every_scenario", self.every_scenario, bool, "True or False")
 
     @property
     def threshold(self) -> float:

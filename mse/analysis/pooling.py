@@ -12,7 +12,7 @@ _ROUNDING = 1e-11  # in a cumulative probability
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class Pooled:
     """One statistic under each procedure. Any NaN or infinity makes its summaries NaN."""
 
     values: Floats
@@ -29,7 +29,7 @@ class Mixture:
         weights: Floats,
         higher_is_better: bool | None,
         luck: Ints | None = None,
-    ) -> "Mixture":
+    ) -> "Pooled":
         """From procedures by scenarios by replicates, and perhaps by years.
 
         `weights` are by scenario, or by scenario and replicate. Of scores by year, each
@@ -47,9 +47,9 @@ class Mixture:
             scores = scores[np.arange(len(scores)), :, :, harm.argmax(axis=1)]
         return cls(np.where(np.isfinite(scores), scores, np.nan).astype(np.float64), mass, luck)
 
-    def having(self, values: Floats) -> "Mixture":
+    def having(self, values: Floats) -> "Pooled":
         """Other values, such as paired differences, from the same futures."""
-        return Mixture(values, self.mass, self.luck)
+        return Pooled(values, self.mass, self.luck)
 
     @property
     def replicates(self) -> int:

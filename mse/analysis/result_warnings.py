@@ -10,13 +10,11 @@ import xarray as xr
 
 from mse.analysis import noise
 from mse.analysis.decisions import judge
-from mse.analysis.factors import listed
+from mse.analysis.factors import LISTED, listed
 from mse.analysis.headlines import Headlines
-from mse.analysis.objective import Objective
 from mse.analysis.scores import Scores, names
 from mse.conditioning.fit import Fit
 
-_LISTED = 5
 _DRIFT = 3  # Monte Carlo errors: the search and the test each have about one
 _FLAGS = {
     "fallback": "No usable advice was given, and the last TAC stood,",
@@ -27,7 +25,7 @@ _FLAGS = {
 def cautions(scores: Scores, fits: Mapping[str, Fit]) -> Iterator[str]:
     yield from json.loads(scores.dataset.attrs.get("warnings", "[]"))  # of the study's set-up
     yield from _of_fits(fits)
-    for name, outcome in json.loads(scores.dataset.attrs.get("tuning", "{}")).items():
+    for name, outcome in scores.tuning.items():
         if outcome["warning"]:
             yield f"{name}: {outcome['warning']}"
     if scores.procedures:
@@ -46,9 +44,9 @@ def _of_fits(fits: Mapping[str, Fit]) -> Iterator[str]:
             kinds[re.sub(r"\d[\d.,]*(e[-+]?\d+)?", "", text)][text].append(name)
     for texts in kinds.values():
         named = list(dict.fromkeys(name for scenarios in texts.values() for name in scenarios))
-        is_many = min(len(texts), len(named)) > 2 * _LISTED
+        is_many = min(len(texts), len(named)) > 2 * LISTED
         for text, scenarios in list(texts.items())[: 1 if is_many else None]:
-            everywhere = len(scenarios) == len(fits) > _LISTED
+            everywhere = len(scenarios) == len(fits) > LISTED
             if others := [name for name in named if is_many and name not in scenarios]:
                 text += f" So too, with other numbers, in {listed(others)}."
             yield f"{'Every scenario' if everywhere else listed(scenarios)}: {text}"
@@ -63,8 +61,8 @@ def _untested(scores: Scores) -> Iterator[str]:
 
 def _drifted(scores: Scores) -> Iterator[str]:
     """Tuned procedures that met a target only on the futures that they were tuned on."""
-    for name, outcome in json.loads(scores.dataset.attrs.get("tuning", "{}")).items():
-        for target in (Objective(**each) for each in outcome["targets"] if outcome["reached"]):
+    for name, outcome in scores.tuning.items():
+        for target in outcome["targets"] if outcome["reached"] else ():
             fresh = judge(scores, target)[scores.procedures.index(name)]
             if target._margins(fresh["value"]) < -_DRIFT * fresh["mc_se"]:
                 yield (

@@ -11,7 +11,7 @@ import xarray as xr
 from mse.analysis import noise
 from mse.analysis.factors import Factors, factors_of, levels_of
 from mse.analysis.objective import Objective
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.errors import InputError, unknown
 from mse.numerics.arrays import Bools, Floats, Ints
 from mse.statistics.measure import About
@@ -47,6 +47,16 @@ class Scores:
         self.weights: Floats = dataset["weight"].values
         self._read: dict[str, Floats] = {}
         self._summed: dict[str | None, Floats] = {}
+
+    @cached_property
+    def objectives(self) -> list[Objective]:
+        return [Objective(**x) for x in json.loads(self.dataset.attrs.get("objectives", "[]"))]
+
+    @cached_property
+    def tuning(self) -> dict[str, dict[str, Any]]:
+        """The outcome of each tuned procedure's search."""
+        outcomes = json.loads(self.dataset.attrs.get("tuning", "{}")).items()
+        return {k: x | {"targets": [Objective(**t) for t in x["targets"]]} for k, x in outcomes}
 
     def require_procedures(self) -> None:
         if not self.procedures:
@@ -126,17 +136,17 @@ class Scores:
         weights = members * self.weights if members @ self.weights else members
         return weights / float(weights.sum())
 
-    def mixture(self, statistic: str, scenario: str | None = None) -> Mixture:
+    def mixture(self, statistic: str, scenario: str | None = None) -> Pooled:
         return self.weighted(statistic, self.scenario_weights(scenario))
 
-    def weighted(self, statistic: str, weights: Floats) -> Mixture:
+    def weighted(self, statistic: str, weights: Floats) -> Pooled:
         values = self.values(statistic)
-        return Mixture.of(values, weights, self.about[statistic].higher_is_better, self.luck)
+        return Pooled.of(values, weights, self.about[statistic].higher_is_better, self.luck)
 
-    def sample(self, scenario: str | None = None) -> Mixture:
+    def sample(self, scenario: str | None = None) -> Pooled:
         """A mixture without values, for what follows from the number of futures alone."""
         nothing = np.zeros((0, len(self.scenarios), self.dataset.sizes["replicate"]))
-        return Mixture.of(nothing, self.scenario_weights(scenario), None, self.luck)
+        return Pooled.of(nothing, self.scenario_weights(scenario), None, self.luck)
 
     @cached_property
     def luck(self) -> Ints | None:

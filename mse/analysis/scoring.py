@@ -13,6 +13,7 @@ from mse.errors import InputError, unknown
 from mse.numerics.arrays import Floats
 from mse.priors.values import RUN_K
 from mse.settings import checks
+from mse.settings.ranges import check
 from mse.simulation.trajectories import Trajectories
 from mse.statistics import AAV, AverageCatch, Below, Biomass, Shortfall, yardsticks
 from mse.statistics.measure import About, Custom, Statistic
@@ -74,9 +75,8 @@ def resolve(
 
 
 def check_objectives(objectives: Sequence[Objective], known: Mapping[str, About]) -> None:
-    checks.instance("objectives", objectives, (list, tuple), "a list of mse.Objective(...)")
+    check("objectives", objectives, Sequence[Objective])
     for objective in objectives:
-        checks.instance("An objective", objective, Objective, "mse.Objective(...)")
         if objective.statistic not in known:
             raise unknown("statistic in an objective", objective.statistic, known)
         if known[objective.statistic].unit == "probability":

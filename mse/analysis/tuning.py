@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from mse.analysis.objective import Objective
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.analysis.scoring import check_objectives
 from mse.analysis.search import Search, Trial
 from mse.errors import InputError, unknown
 from mse.management.procedure import Procedure
 from mse.numerics.arrays import Floats, Ints
 from mse.settings import checks
+from mse.settings.ranges import Finite, PositiveCount
 from mse.settings.spec import Spec
 from mse.statistics.measure import About
 
@@ -34,24 +35,16 @@ class Tuned(Spec):
     The search has its own random numbers, and `replicates` of them (the experiment's, by default).
     """
 
-    procedure: Procedure
-    vary: Mapping[str, tuple[float, float]]
+    procedure: Annotated[Procedure, "an mse.Procedure, as a plain function has no settings"]
+    vary: Mapping[str, Annotated[tuple[Finite, Finite], "(low, high)"]]
     _: KW_ONLY
     target: Objective | Sequence[Objective]
     maximise: str | None = None
     minimise: str | None = None
-    replicates: int | None = None
+    replicates: PositiveCount | None = None
 
     def __post_init__(self) -> None:
-        example = "an mse.Procedure, as a plain function has no settings"
-        checks.instance("The procedure to tune", self.procedure, Procedure, example)
-        checks.instance("target", self.target, (Objective, list, tuple), "mse.Objective(...)")
-        for target in self._targets:
-            checks.instance("A target", target, Objective, "mse.Objective(...)")
-        for name in ("maximise", "minimise"):
-            checks.instance(name, getattr(self, name), (str, type(None)), "a statistic's name")
-        if self.replicates is not None:
-            checks.whole("Tuned replicates", self.replicates, at_least=1)
+        super().__post_init__()
         self._check_ranges()
         if self.maximise is not None and self.minimise is not None:
             raise InputError("Give maximise or minimise, not both. Make the other a target.")
@@ -64,14 +57,10 @@ class Tuned(Spec):
             )
 
     def _check_ranges(self) -> None:
-        if not isinstance(self.vary, Mapping) or not self.vary:
-            raise InputError(f'vary must be like {{"n": (-0.5, 0.9)}}, not {self.vary!r:.80}.')
-        for name, ends in self.vary.items():
-            checks.instance("A setting to vary", name, str, "a name")
-            if not isinstance(ends, tuple | list) or len(ends) != 2:
-                raise InputError(f"The range of {name} must be (low, high), not {ends!r:.80}.")
-            checks.number(f"The low end of {name}", ends[0])
-            checks.number(f"The high end of {name}", ends[1], above=ends[0])
+        if not self.vary:
+            raise InputError('vary is empty. Give a setting\'s range, like {"n": (-0.5, 0.9)}.')
+        for name, (low, high) in self.vary.items():
+            checks.number(f"The high end of {name}", high, above=low)
         for corner in np.ndindex((2,) * len(self.vary)):
             settings = self._settings(corner)
             try:
@@ -150,8 +139,8 @@ def _trial(
     settings = entry._settings(point)
     scores = simulate(entry.procedure.replace(**settings))
 
-    def mixture(name: str, weights: Floats) -> Mixture:
-        found = Mixture.of(scores[name][None], weights, known[name].higher_is_better, luck)
+    def mixture(name: str, weights: Floats) -> Pooled:
+        found = Pooled.of(scores[name][None], weights, known[name].higher_is_better, luck)
         if np.isnan(found.values).any():
             raise InputError(
                 f"The statistic {name!r} is NaN or infinite in some replicates at "
@@ -174,7 +163,7 @@ def _trial(
         values.append(float(found[worst]))
         margins += (margin / (abs(target.threshold) or 1)).tolist()
     merit = float(mixture(entry._goal or "average_catch", weights).mean()[0])
-    risk, stock = (Mixture.of(scores[x][None], weights, None).mean()[0] for x in (_RISK, _STOCK))
+    risk, stock = (Pooled.of(scores[x][None], weights, None).mean()[0] for x in (_RISK, _STOCK))
     return Trial(
         point,
         tuple(values),

@@ -6,20 +6,19 @@ from typing import Literal
 import numpy as np
 
 from mse.conditioning.fit import Fit
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.settings import checks
+from mse.settings.ranges import NonNegative, check
 
-Weights = Mapping[str, float] | Literal["evidence"] | None
+Weights = Mapping[str, NonNegative] | Literal["evidence"] | None
 
 
 def check_weights(setting: Weights, scenarios: Collection[str]) -> None:
-    if setting is None or (isinstance(setting, str) and setting == "evidence"):
+    check("weights", setting, Weights)
+    if not isinstance(setting, Mapping):
         return
-    checks.instance("weights", setting, Mapping, 'None, "evidence" or a dict of scenario: weight')
-    for name, weight in setting.items():
-        if name not in scenarios:
-            raise unknown("scenario in weights", name, scenarios)
-        checks.number(f"The weight of {name!r}", weight, at_least=0)
+    for name in setting:
+        checks.one_of("scenario in weights", name, scenarios)
     if missing := [name for name in scenarios if name not in setting]:
         raise InputError(
             f"weights leaves out {', '.join(map(repr, missing))}. Give every scenario a weight; "

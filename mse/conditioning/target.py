@@ -16,7 +16,7 @@ from mse.model.contract import OperatingModel
 from mse.model.stock import complete
 from mse.numerics.arrays import Floats, Ints, total
 from mse.priors import LogUniform, Normal, Prior, Shared, Truncated
-from mse.settings.ranges import Positive, check_fields
+from mse.settings.ranges import Positive
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class FromDepletion(Prior):
     within: Annotated[tuple[Positive, Positive], "(lowest K, highest K)"] = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        super().__post_init__()
         self.depletion.check_within("Depletion", 0, np.inf)
         LogUniform(*self.within)
 

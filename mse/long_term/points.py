@@ -49,7 +49,7 @@ class ReferencePoints:
     curves: pd.DataFrame
     warnings: Sequence[str]
     _fit: xr.Dataset
-    _settings: scan.Settings
+    _settings: scan.Scan
 
     def __getitem__(self, point: str) -> float:
         checks.one_of("reference point", point, self.table.index)
@@ -98,16 +98,16 @@ def scan_F(
     model: OperatingModel,
     *,
     Blim: float | None = None,
-    Btrigger: float = scan.Settings.Btrigger,
+    Btrigger: float = scan.Scan.Btrigger,
     F: Sequence[float] | None = None,
-    F_cv: float = scan.Settings.F_cv,
-    F_phi: float = scan.Settings.F_phi,
-    SSB_cv: float = scan.Settings.SSB_cv,
-    maximise: Literal["landings", "catch"] = scan.Settings.maximise,
-    replicates: int = scan.Settings.replicates,
-    years: int = scan.Settings.years,
-    kept: int = scan.Settings.kept,
-    seed: int = scan.Settings.seed,
+    F_cv: float = scan.Scan.F_cv,
+    F_phi: float = scan.Scan.F_phi,
+    SSB_cv: float = scan.Scan.SSB_cv,
+    maximise: Literal["landings", "catch"] = scan.Scan.maximise,
+    replicates: int = scan.Scan.replicates,
+    years: int = scan.Scan.years,
+    kept: int = scan.Scan.kept,
+    seed: int = scan.Scan.seed,
     fit: Fit | None = None,
     progress: bool = False,
 ) -> ReferencePoints:
@@ -206,8 +206,8 @@ def _fitted(model: OperatingModel, fit: Fit | None, seed: int) -> Fit:
     return fit or Conditioning(model, Sampler(), seed=seed).run()
 
 
-def _settled(model: OperatingModel, fit: Fit, Blim: float, **given: Any) -> scan.Settings:
-    settings = scan.Settings(Blim=Blim, **given)
+def _settled(model: OperatingModel, fit: Fit, Blim: float, **given: Any) -> scan.Scan:
+    settings = scan.Scan(Blim=Blim, **given)
     F = settings.F
     F = scan.up_to(max(scan.reach(model, fit.posterior, settings)), 41) if F is None else F
     return dataclasses.replace(settings, F=tuple(map(float, F)))
@@ -221,7 +221,7 @@ def _precautionary(fit: Fit, Blim: float, given: float | None) -> tuple[float, s
 
 
 def _runs(
-    runs: Sequence[tuple[OperatingModel, Posterior, scan.Settings]], shown: bool
+    runs: Sequence[tuple[OperatingModel, Posterior, scan.Scan]], shown: bool
 ) -> list[scan.Outcomes]:
     with Progress(console=Console(stderr=True), disable=not shown, transient=True) as bar:
         task = bar.add_task("Values of F", total=sum(scan.steps(x) for _, _, x in runs))

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mse.numerics.arrays import Floats
 from mse.observation.shortcut import Shortcut
 from mse.observation.source import Source
 from mse.settings import checks
+from mse.settings.ranges import Correlation, Count, NonNegative, Positive, PositiveCount, Range
 from mse.settings.spec import Spec
 from mse.simulation.implementation import Implementation
 from mse.simulation.loop import Futures, Posterior
@@ -29,40 +30,28 @@ _POINTS = ("msy", "b_msy", "harvest_rate_msy")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Spec):
+class Scan(Spec):
     """The defaults are those of `mse.scan_F`."""
 
-    Blim: float | None = None
-    Btrigger: float = 0.0
-    F: Sequence[float] | None = None
-    F_cv: float = 0.212
-    F_phi: float = 0.423
-    SSB_cv: float = 0.0
+    Blim: Positive | None = None
+    Btrigger: NonNegative = 0.0
+    F: Sequence[Annotated[float, Range(at_least=0, at_most=10)]] | None = None
+    F_cv: NonNegative = 0.212
+    F_phi: Correlation = 0.423
+    SSB_cv: NonNegative = 0.0
     maximise: Literal["landings", "catch"] = "landings"
-    replicates: int = 1000
-    years: int = 200
-    kept: int = 50
-    seed: int = 1
+    replicates: Annotated[int, Range(at_least=20, at_most=100_000)] = 1000
+    years: Annotated[int, Range(at_least=1, at_most=1000)] = 200
+    kept: PositiveCount = 50
+    seed: Count = 1
 
     def __post_init__(self) -> None:
-        if self.Blim is not None:
-            checks.number("Blim", self.Blim, above=0)
-        for name in ("Btrigger", "F_cv", "SSB_cv"):
-            checks.number(name, getattr(self, name), at_least=0)
-        checks.number("F_phi", self.F_phi, above=-1, below=1)
-        checks.one_of("choice of what to maximise", self.maximise, ("landings", "catch"))
-        checks.whole("seed", self.seed, at_least=0)
-        for name, least, most in (("replicates", 20, 100_000), ("years", 1, 1000)):
-            checks.whole(name, getattr(self, name), at_least=least)
-            checks.number(name, getattr(self, name), at_most=most)
-        checks.whole("kept", self.kept, at_least=1)
+        if isinstance(self.F, np.ndarray):
+            object.__setattr__(self, "F", self.F.tolist())
+        super().__post_init__()
         checks.number("kept", self.kept, at_most=self.years)
-        if self.F is not None:
-            checks.instance("F", self.F, (list, tuple, np.ndarray), "a list of values to try")
-            for F in self.F:
-                checks.number("Each F", F, at_least=0, at_most=10)
-            if len(self.F) < 8 or (np.diff(self.F) <= 0).any():
-                raise InputError("F must be 8 or more values, in rising order.")
+        if self.F is not None and (len(self.F) < 8 or (np.diff(self.F) <= 0).any()):
+            raise InputError("F must be 8 or more values, in rising order.")
         if (41 if self.F is None else len(self.F)) * self.replicates * self.kept > _MOST:
             raise InputError(f"Values of F x replicates x kept years must be under {_MOST:,}.")
 
@@ -93,7 +82,7 @@ class _Ramp(Procedure):
         return Advice(None, controls=Controls(F=self.F * share))
 
 
-def _scenario(model: OperatingModel, settings: Settings) -> Scenario:
+def _scenario(model: OperatingModel, settings: Scan) -> Scenario:
     """F_cv is the deviation of each year's new error, and neither error has a bias correction."""
     sigma, phi = settings.F_cv / math.sqrt(1 - settings.F_phi**2), settings.F_phi
     error = Implementation(sigma=sigma, autocorrelation=phi, bias_correction=False)
@@ -111,9 +100,7 @@ class _Unwatched(Scenario):
         return tuple(x for x in super().sources if x.key == ("assessment", "biomass"))
 
 
-def _futures(
-    model: OperatingModel, posterior: Posterior, settings: Settings, rows: range
-) -> Futures:
+def _futures(model: OperatingModel, posterior: Posterior, settings: Scan, rows: range) -> Futures:
     """The draws need no reference points, as these runs are what finds them."""
     draws = dict.fromkeys(_POINTS, np.nan * posterior.draws["K"]) | dict(posterior.draws)
     scenario, posterior = _scenario(model, settings), Posterior(draws, posterior.noisy)
@@ -122,13 +109,13 @@ def _futures(
 
 def at_F(model: OperatingModel, posterior: Posterior, F: float) -> Trajectories:
     """One constant F, under the default settings."""
-    return _futures(model, posterior, Settings(), range(Settings.replicates)).run(_Ramp(F, 0.0))
+    return _futures(model, posterior, Scan(), range(Scan.replicates)).run(_Ramp(F, 0.0))
 
 
 def scanned(
     model: OperatingModel,
     posterior: Posterior,
-    settings: Settings,
+    settings: Scan,
     done: Callable[[], object] = lambda: None,
 ) -> Outcomes:
     """All values of F meet the same luck. `done` is called after each, in each batch."""
@@ -150,11 +137,11 @@ def scanned(
     return Outcomes(np.array(settings.F, dtype=np.float64), *tables)
 
 
-def steps(settings: Settings) -> int:
+def steps(settings: Scan) -> int:
     return len(settings.F or ()) * math.ceil(settings.replicates / _BATCH)
 
 
-def reach(model: OperatingModel, posterior: Posterior, settings: Settings) -> tuple[float, float]:
+def reach(model: OperatingModel, posterior: Posterior, settings: Scan) -> tuple[float, float]:
     """Two round values of F: one that mostly leaves the stock under Blim, and one past the top of
     the yield, or 0 if it has none short of a collapse."""
     tops = [0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.2, 1.6, 2.0, 3.0]

@@ -13,7 +13,7 @@ _PROXY = 0.4
 
 def study_points(model: OperatingModel, draws: Draws, F: float) -> dict[str, float]:
     """Long-run medians at F_MSY, as `mse.refpoints` has them. `msy` is of what the TAC covers."""
-    run, kept = scan.at_F(model, Posterior(draws), F), scan.Settings.kept
+    run, kept = scan.at_F(model, Posterior(draws), F), scan.Scan.kept
     series = {"b_msy": run.biomass, "msy": run.catch, "harvest_rate_msy": run.harvest_rate}
     return {"f_msy": F} | {name: float(np.median(x[:, -kept:])) for name, x in series.items()}
 
@@ -21,7 +21,7 @@ def study_points(model: OperatingModel, draws: Draws, F: float) -> dict[str, flo
 def found_F(model: OperatingModel, record: Record, capped: bool) -> tuple[float, str]:
     """F_MSY from a short scan, and what it is. The cap is F_p05."""
     Blim, posterior = limits.limit(model, "Blim") if capped else None, Posterior(record.draws)
-    settings = scan.Settings(Blim=Blim, replicates=200, years=100)
+    settings = scan.Scan(Blim=Blim, replicates=200, years=100)
     risky, past_peak = scan.reach(model, posterior, settings)
     settings = settings.replace(F=scan.up_to(past_peak or risky, 21))
     plain = ruled = scan.scanned(model, posterior, settings)

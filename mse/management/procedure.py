@@ -15,8 +15,8 @@ from mse.errors import InputError
 from mse.management import faults
 from mse.management.controls import Controls, EachOwn
 from mse.numerics.arrays import Floats, Ints, read_only
-from mse.settings import checks
-from mse.settings.spec import Spec
+from mse.settings.ranges import Count, NonNegative, PositiveCount, Whole
+from mse.settings.spec import Spec, parts_of
 
 Memory = Mapping[str, NDArray[Any]]
 """What a procedure carries between decisions: arrays with replicates on the first axis."""
@@ -130,22 +130,10 @@ class Schedule(Spec):
     force as its `last_tac`, they are taken as `catches`.
     """
 
-    interval: int = 1
-    lag: int = 0
-    fixed: Mapping[int, float] = field(default_factory=dict)
-    catches: Mapping[int, float] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        checks.whole("Schedule interval", self.interval, at_least=1)
-        checks.whole("Schedule lag", self.lag, at_least=0)
-        for name, what in (("fixed", "fixed TAC"), ("catches", "known catch")):
-            given = getattr(self, name)
-            checks.instance(
-                f"Schedule {name}", given, Mapping, f"a dict of year: {what.split()[-1]}"
-            )
-            for year, amount in given.items():
-                checks.whole(f"The year of a {what}", year)
-                checks.number(f"The {what} for {year}", amount, at_least=0)
+    interval: PositiveCount = 1
+    lag: Count = 0
+    fixed: Mapping[Whole, NonNegative] = field(default_factory=dict)
+    catches: Mapping[Whole, NonNegative] = field(default_factory=dict)
 
     @property
     def settled(self) -> list[int]:
@@ -172,7 +160,20 @@ class Schedule(Spec):
 
 
 @dataclass(frozen=True)
-class Procedure(Spec, ABC):
+class DataUser(Spec):
+    """Ages and lengths are simulated only for a procedure that asks for them, or whose parts do."""
+
+    @property
+    def uses_ages(self) -> bool:
+        return any(part.uses_ages for part in parts_of(self, DataUser))
+
+    @property
+    def uses_lengths(self) -> bool:
+        return any(part.uses_lengths for part in parts_of(self, DataUser))
+
+
+@dataclass(frozen=True)
+class Procedure(DataUser, ABC):
     """Sets the TAC from observations, for many replicates at once.
 
     A replicate's advice must depend on its own rows alone. Raise `InputError` for a mistake in
@@ -190,16 +191,6 @@ class Procedure(Spec, ABC):
     def catch_options(self, observed: Observations, tac: float) -> dict[str, dict[str, float]]:
         """For real advice: a table of forecasts, under the TAC that was set and other choices."""
         return {}
-
-    @property
-    def uses_ages(self) -> bool:
-        """Age compositions are simulated only for a procedure that asks for them."""
-        return False
-
-    @property
-    def uses_lengths(self) -> bool:
-        """And so are length compositions."""
-        return False
 
     @property
     def usual_interval(self) -> int:
@@ -239,6 +230,9 @@ class Function(Procedure):
     lengths: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        for name in ("ages", "lengths"):
+            object.__setattr__(self, name, bool(getattr(self, name)))
+        super().__post_init__()
         self._takes_state()
 
     @property

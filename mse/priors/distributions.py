@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import special
@@ -13,6 +13,7 @@ from mse.errors import InputError
 from mse.numerics.arrays import Floats
 from mse.priors.parameters import Prior, Shared
 from mse.settings import checks
+from mse.settings.ranges import Finite, Positive, Range
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -23,11 +24,11 @@ def _normal(x: Floats, mean: float, sd: float) -> Floats:
 
 @dataclass(frozen=True)
 class _Interval(Prior):
-    low: float
-    high: float
+    low: Finite
+    high: Finite
 
     def __post_init__(self) -> None:
-        checks.number(f"{type(self).__name__} low", self.low)
+        super().__post_init__()
         checks.number(f"{type(self).__name__} high", self.high, above=self.low)
 
     @property
@@ -46,9 +47,7 @@ class Uniform(_Interval):
 
 @dataclass(frozen=True)
 class LogUniform(_Interval):
-    def __post_init__(self) -> None:
-        checks.number("LogUniform low", self.low, above=0)
-        super().__post_init__()
+    low: Positive
 
     def from_normal(self, z: Floats) -> Floats:
         width = math.log(self.high / self.low)
@@ -65,11 +64,7 @@ class SoftUniform(_Interval):
     The negative log density is |(x - centre) / half-width| ** power, plus a constant.
     """
 
-    power: float = 10
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("SoftUniform power", self.power, at_least=2)
+    power: Annotated[float, Range(at_least=2)] = 10
 
     @property
     def support(self) -> tuple[float, float]:
@@ -93,12 +88,8 @@ class SoftUniform(_Interval):
 
 @dataclass(frozen=True)
 class Normal(Prior):
-    mean: float
-    sd: float
-
-    def __post_init__(self) -> None:
-        checks.number("Normal mean", self.mean)
-        checks.number("Normal sd", self.sd, above=0)
+    mean: Finite
+    sd: Positive
 
     @property
     def support(self) -> tuple[float, float]:
@@ -115,12 +106,8 @@ class Normal(Prior):
 class LogNormal(Prior):
     """`sigma` is the standard deviation of the log."""
 
-    median: float
-    sigma: float
-
-    def __post_init__(self) -> None:
-        checks.number("LogNormal median", self.median, above=0)
-        checks.number("LogNormal sigma", self.sigma, above=0)
+    median: Positive
+    sigma: Positive
 
     @classmethod
     def from_median(cls, median: float, cv: float) -> "LogNormal":
@@ -148,12 +135,8 @@ class LogNormal(Prior):
 class LogitNormal(Prior):
     """`mean` and `sd` are those of logit(x)."""
 
-    mean: float
-    sd: float
-
-    def __post_init__(self) -> None:
-        checks.number("LogitNormal mean", self.mean)
-        checks.number("LogitNormal sd", self.sd, above=0)
+    mean: Finite
+    sd: Positive
 
     @property
     def support(self) -> tuple[float, float]:
@@ -170,15 +153,13 @@ class LogitNormal(Prior):
 class Beta(Prior):
     """A beta distribution stretched from `low` to `high`: 0.2 to 1 for steepness, say."""
 
-    a: float
-    b: float
-    low: float = 0.0
+    a: Positive
+    b: Positive
+    low: Finite = 0.0
     high: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.number("Beta a", self.a, above=0)
-        checks.number("Beta b", self.b, above=0)
-        checks.number("Beta low", self.low)
+        super().__post_init__()
         checks.number("Beta high", self.high, above=self.low)
 
     @classmethod
@@ -210,14 +191,9 @@ class Beta(Prior):
 class InverseGamma(Prior):
     """With `root=True`, the prior of a sigma whose square is inverse-gamma."""
 
-    shape: float
-    scale: float
+    shape: Positive
+    scale: Positive
     root: bool = False
-
-    def __post_init__(self) -> None:
-        checks.number("InverseGamma shape", self.shape, above=0)
-        checks.number("InverseGamma scale", self.scale, above=0)
-        checks.instance("InverseGamma root", self.root, bool, "True or False")
 
     @property
     def support(self) -> tuple[float, float]:
@@ -244,7 +220,7 @@ class Truncated(Prior):
     high: float = math.inf
 
     def __post_init__(self) -> None:
-        checks.instance("Truncated's first argument", self.prior, Prior, "a prior")
+        super().__post_init__()
         if isinstance(self.prior, Shared):
             raise InputError("Put Shared on the outside: Shared(name, Truncated(...)).")
         for name, end in (("low", self.low), ("high", self.high)):

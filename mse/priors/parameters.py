@@ -13,12 +13,14 @@ from mse.errors import InputError
 from mse.numerics.arrays import Floats
 from mse.numerics.derivatives.traced import Traced
 from mse.numerics.roots import bisected
-from mse.settings import checks
-from mse.settings.ranges import Range, check
+from mse.settings.ranges import Range, check, check_fields
 
 
 class Prior(ABC):
     """A proper distribution for one parameter."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
     @property
     @abstractmethod
@@ -77,8 +79,7 @@ class Shared(Prior):
     prior: Prior
 
     def __post_init__(self) -> None:
-        checks.instance("Shared's first argument", self.name, str, "a name")
-        checks.instance("Shared's second argument", self.prior, Prior, "a prior")
+        super().__post_init__()
         if isinstance(self.prior, Shared | Drawn):
             raise InputError(
                 "Shared needs a plain prior. To share imported draws, map the parameters to one "

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.conditioning.summary import LEVELS
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
@@ -51,7 +51,7 @@ def controls(subject: Subject, procedure: str, scenario: str | None) -> Figure:
     columns = min(len(found), 3)
     figure, grid = canvas.panels(len(found), columns=columns, keys=keys, title_lines=2, height=1.2)
     for ax, (name, values) in zip(grid, found.items(), strict=False):
-        spread = Mixture.of(np.moveaxis(values, -1, 0), weights, None)
+        spread = Pooled.of(np.moveaxis(values, -1, 0), weights, None)
         if name.startswith("closed"):
             ax.plot(years, spread.mean(), color=colour)
             ax.set_ylim(0, 1.04)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.analysis.scores import Scores, names
 from mse.conditioning.summary import LEVELS
 from mse.numerics.arrays import Floats, Ints
@@ -165,9 +165,9 @@ class Paths:
         with np.errstate(divide="ignore", invalid="ignore"):
             return values / self._each(over)[..., None] if over else values
 
-    def _mixture(self, values: Floats) -> Mixture:
+    def _mixture(self, values: Floats) -> Pooled:
         """Years stand where a mixture has procedures."""
-        return Mixture.of(np.moveaxis(values, -1, 0), self._weights, None)
+        return Pooled.of(np.moveaxis(values, -1, 0), self._weights, None)
 
     def _spread(self, years: Ints, values: Floats) -> Spread:
         return Spread(years, self._mixture(values).quantiles(LEVELS).T, values[self._examples])

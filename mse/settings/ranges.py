@@ -17,8 +17,8 @@ import inspect
 import itertools
 import math
 import re
-import types
 from collections.abc import Mapping, Sequence
+from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 from mse.errors import InputError
@@ -41,13 +41,15 @@ Positive = Annotated[float, Range(above=0)]
 NonNegative = Annotated[float, Range(at_least=0)]
 Fraction = Annotated[float, Range(at_least=0, at_most=1)]
 OpenFraction = Annotated[float, Range(above=0, below=1)]
+PositiveFraction = Annotated[float, Range(above=0, at_most=1)]
+ProperFraction = Annotated[float, Range(at_least=0, below=1)]
 Correlation = Annotated[float, Range(above=-1, below=1)]
 Whole = Annotated[int, Range()]
 Count = Annotated[int, Range(at_least=0)]
 PositiveCount = Annotated[int, Range(at_least=1)]
 
-_UNIONS = (Union, types.UnionType)
-_WORDS = {bool: "True or False", str: "text", type(None): "None", range: "a range"}
+_UNIONS = (Union, UnionType)
+_WORDS = {bool: "True or False", str: "text", NoneType: "None", range: "a range", tuple: "a pair"}
 
 
 def check_fields(settings: Any) -> None:
@@ -71,17 +73,16 @@ def check(name: str, value: Any, annotation: Any) -> None:
     """Raise an `InputError` that names the setting, unless the value fits."""
     options, words = _read(annotation)
     fitting = [x for x in options if _is_kind(value, x)]
-    if not (fitting or words):
-        wanted = [x for x in options if x is not type(None)]
-        if len(wanted) == 1 and get_origin(wanted[0]) in (Annotated, Literal):
-            fitting = wanted  # whose own error lists the limits or the choices
-        words = " or ".join(map(_in_words, wanted))
-        words = words.replace(" or ", ", ", max(words.count(" or ") - 1, 0))
+    if not (fitting or words) and len(wanted := [x for x in options if x is not NoneType]) == 1:
+        # A lone number or choice has an error of its own, with the limits or the choices.
+        fitting = [x for x in wanted if get_origin(x) in (Annotated, Literal)]
     if not fitting:
+        words = _in_words(annotation)
+        words = words.replace(" or ", ", ", max(words.count(" or ") - 1, 0))
         raise InputError(f"{name} must be {words}, not {value!r:.80}.")
     origin, inner = get_origin(fitting[0]), get_args(fitting[0])
     if origin is Literal:
-        checks.one_of(name, value, inner)
+        checks.one_of(f"choice for {name}", value, inner)
     elif origin is Annotated:
         _check_number(name, value, *inner)
     elif origin is Mapping:
@@ -136,27 +137,27 @@ def _is_kind(value: Any, option: Any) -> bool:
     return isinstance(value, str if origin is Literal else origin or option)
 
 
-def _in_words(option: Any) -> str:
-    origin, inner = get_origin(option), get_args(option)
+def _in_words(annotation: Any) -> str:
+    origin, inner = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
-        return {int: "a whole number", float: "a number"}.get(inner[0], "a number or a prior")
+        number = {int: "a whole number", float: "a number"}.get(inner[0], "a number or a prior")
+        return _read(annotation)[1] or number
+    if origin in _UNIONS:
+        return " or ".join(_in_words(x) for x in inner if x is not NoneType)
     if origin is Literal:
         return " or ".join(map(repr, inner))
     if origin is Mapping:
         member = _in_words(inner[1]).removeprefix("a ") if _is_checked(inner[1]) else "value"
         return f"a dict of {_key(inner[0])}: {member}"
     if origin is Sequence:
-        return "a list of " + re.sub(r"^an? (.*)", r"\1s", _in_words(inner[0]))
-    if origin is tuple:
-        return "a pair of numbers"
-    if origin in _UNIONS:
-        return " or ".join(map(_in_words, inner))
-    if option in _WORDS:
-        return _WORDS[option]
-    if inspect.isabstract(option):
-        name = re.sub(r"\B([A-Z])", r" \1", option.__name__).lower()
+        member = "a name" if inner[0] is str else _in_words(inner[0])
+        return "a list of " + re.sub(r"^an? (.*)", r"\1s", member)
+    if (kind := origin or annotation) in _WORDS:
+        return _WORDS[kind]
+    if inspect.isabstract(kind):
+        name = re.sub(r"\B([A-Z])", r" \1", kind.__name__).lower()
         return f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
-    return f"{'mse.' if option.__module__.startswith('mse.') else ''}{option.__name__}(...)"
+    return f"{'mse.' * kind.__module__.startswith('mse.')}{kind.__name__}(...)"
 
 
 def _key(annotation: Any) -> str:

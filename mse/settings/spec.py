@@ -75,6 +75,12 @@ def _parts(node: object) -> dict[str, Any]:
     return {}
 
 
+def parts_of(node: object, kind: type[_Spec]) -> Iterator[_Spec]:
+    """The outermost parts of this kind, at any depth."""
+    for part in _parts(node).values():
+        yield from [part] if isinstance(part, kind) else parts_of(part, kind)
+
+
 def _paths(node: object) -> Iterator[_Path]:
     for name, part in _parts(node).items():
         yield (name,)

@@ -8,13 +8,11 @@ import numpy as np
 
 from mse.errors import InputError, unknown
 from mse.numerics.arrays import Floats, row_sum
-from mse.settings import checks
+from mse.settings.ranges import Positive
 from mse.simulation.trajectories import Trajectories
 from mse.statistics import yardsticks
-from mse.statistics.measure import About, Statistic, Unit
+from mse.statistics.measure import About, Statistic, Unit, Yardstick
 from mse.statistics.series import (
-    check_level,
-    check_reference,
     effort_of,
     level_name,
     mortality,
@@ -37,13 +35,9 @@ class AverageCatch(Statistic):
     of: Literal["catch", "landings", "discards"] = "catch"
     _: KW_ONLY
     fleet: str | None = None
-    relative_to: str | None = None
+    relative_to: Yardstick = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.one_of("kind of catch", self.of, ("catch", "landings", "discards"))
-        checks.instance("fleet", self.fleet, (str, type(None)), "a fleet's name")
-        check_reference(self.relative_to, "catch")
+    _measures = "catch"
 
     def _values(self, run: Trajectories) -> Floats:
         return yearly_mean(self._taken(run) / yardsticks.values(run, self.relative_to))
@@ -79,11 +73,6 @@ class AAV(Statistic):
     _: KW_ONLY
     stable: bool = False
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.one_of("series for AAV", self.of, ("catch", "tac", "effort"))
-        checks.instance("stable", self.stable, bool, "True or False")
-
     def __call__(self, run: Trajectories) -> Floats:
         if self.of == "effort":  # In the TAC's place, it keeps the year before the window.
             effort = effort_of(run, None)
@@ -109,12 +98,7 @@ class Biomass(Statistic):
 
     which: Literal["final", "lowest", "mean"] = "final"
     _: KW_ONLY
-    relative_to: str | None = "K"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.one_of("summary of biomass", self.which, ("final", "lowest", "mean"))
-        check_reference(self.relative_to, "biomass")
+    relative_to: Yardstick = "K"
 
     def _values(self, run: Trajectories) -> Floats:
         return summary(relative(run, self.relative_to), self.which)
@@ -130,12 +114,9 @@ class FishingMortality(Statistic):
 
     which: Literal["mean", "final", "highest"] = "mean"
     _: KW_ONLY
-    relative_to: str | None = None
+    relative_to: Yardstick = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.one_of("summary of F", self.which, ("mean", "final", "highest"))
-        check_reference(self.relative_to, "F")
+    _measures = "F"
 
     def _values(self, run: Trajectories) -> Floats:
         return summary(mortality(run) / yardsticks.values(run, self.relative_to), self.which)
@@ -155,11 +136,6 @@ class Effort(Statistic):
     _: KW_ONLY
     fleet: str | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.one_of("summary of effort", self.which, ("mean", "final", "lowest"))
-        checks.instance("fleet", self.fleet, (str, type(None)), "a fleet's name")
-
     def _values(self, run: Trajectories) -> Floats:
         if self.fleet is not None and self.fleet not in run.fleet_catch:
             raise unknown("fleet", self.fleet, run.fleet_catch)
@@ -178,13 +154,9 @@ class RecoveryTime(Statistic):
     The mean is then a lower bound, and the results say so.
     """
 
-    level: float = 1.0
+    level: Positive = 1.0
     _: KW_ONLY
-    relative_to: str | None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_level(self.level, self.relative_to)
+    relative_to: Yardstick
 
     def _values(self, run: Trajectories) -> Floats:
         return row_sum(np.cumprod(under(relative(run, self.relative_to), self.level), axis=1))

@@ -8,11 +8,11 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
-from mse.settings import checks
+from mse.settings.ranges import Positive, PositiveFraction
 from mse.simulation.trajectories import Trajectories
 from mse.statistics import yardsticks
-from mse.statistics.measure import About, Statistic
-from mse.statistics.series import check_level, level_name, mortality, relative, under, yearly_mean
+from mse.statistics.measure import About, Statistic, Yardstick
+from mse.statistics.series import level_name, mortality, relative, under, yearly_mean
 
 _When = Literal["mean", "once", "worst", "final"]
 _SENSES = {
@@ -48,10 +48,6 @@ class _Probability(Statistic):
 
     when: _When = field(default="mean", kw_only=True)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.one_of("choice for when", self.when, _SENSES)
-
     @abstractmethod
     def _happened(self, run: Trajectories) -> Floats:
         """1 or 0 for each replicate and year."""
@@ -70,13 +66,9 @@ class _Probability(Statistic):
 
 @dataclass(frozen=True)
 class _Threshold(_Probability):
-    level: float
+    level: Positive
     _: KW_ONLY
-    relative_to: str | None = "K"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_level(self.level, self.relative_to)
+    relative_to: Yardstick = "K"
 
 
 @dataclass(frozen=True)
@@ -105,13 +97,11 @@ class Above(_Threshold):
 class Overfishing(_Probability):
     """P(F > `level` times a reference, such as "f_msy", "f_spr40" or a limit "Flim")."""
 
-    level: float = 1.0
+    level: Positive = 1.0
     _: KW_ONLY
-    relative_to: str | None = "f_msy"
+    relative_to: Yardstick = "f_msy"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_level(self.level, self.relative_to, "F")
+    _measures = "F"
 
     def _happened(self, run: Trajectories) -> Floats:
         return overfishing(mortality(run), self.level * yardsticks.values(run, self.relative_to))
@@ -134,7 +124,6 @@ class Kobe(_Probability):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.one_of("Kobe quadrant", self.quadrant, _QUADRANTS)
         if yardsticks.is_limit(f"b_{self.target}"):
             raise InputError(
                 f'A Kobe target is like "msy", "spr40", "depletion40" or "01", not {self.target!r}.'
@@ -178,11 +167,7 @@ class Closure(_Probability):
 class Shortfall(_Probability):
     """P(the catch is under a `fraction` of the TAC, if any, or of a known catch)."""
 
-    fraction: float = 0.8
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("Shortfall fraction", self.fraction, above=0, at_most=1)
+    fraction: PositiveFraction = 0.8
 
     def _happened(self, run: Trajectories) -> Floats:
         known = run.series.get("known_catch", run.tac)

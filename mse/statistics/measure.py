@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,9 @@ from mse.numerics.arrays import Floats, read_only
 from mse.settings import checks
 from mse.settings.spec import Spec
 from mse.simulation.trajectories import Trajectories
+from mse.statistics import yardsticks
 
+Yardstick = Annotated[str | None, 'the name of a reference point, like "b_msy"']
 Unit = Literal["mass", "biomass", "ratio", "probability", "years", ""]
 
 
@@ -47,7 +49,15 @@ class Statistic(Spec, ABC):
 
     A last year of None is the end of the projection."""
 
+    _measures: ClassVar[yardsticks.Kind] = "biomass"
+    """What its `relative_to`, if it has one, must be a level of."""
+
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if (reference := getattr(self, "relative_to", None)) is not None:
+            yardsticks.check(reference, self._measures)
+            if hasattr(self, "level"):  # catches 20 for 20%, and a limit in tonnes
+                checks.number(f"A level, as a multiple of {reference},", self.level, below=10)
         if self.years is None:
             return
         ends = self.years if isinstance(self.years, tuple) else (self.years, self.years)
@@ -118,10 +128,6 @@ class Custom(Statistic):
                 "A statistic must be a function of the trajectories, or one like "
                 f"mse.statistics.Below(0.2), not {self.function!r:.80}."
             )
-        checks.instance("A statistic's label", self.label, str, "text")
-        checks.one_of("unit", self.unit, get_args(Unit))
-        kinds = (bool, type(None))
-        checks.instance("higher_is_better", self.higher_is_better, kinds, "True, False or None")
 
     def _about(self, window: range | None) -> About:
         return About(self.label, self.unit, self.higher_is_better)

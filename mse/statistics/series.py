@@ -1,9 +1,8 @@
-"""The series, checks and labels that statistics share."""
+"""The series and labels that statistics share."""
 
 import numpy as np
 
 from mse.numerics.arrays import Floats, row_sum
-from mse.settings import checks
 from mse.simulation.trajectories import Trajectories
 from mse.statistics import yardsticks
 from mse.statistics.yardsticks import symbol
@@ -44,19 +43,6 @@ def effort_of(run: Trajectories, fleet: str | None) -> Floats:
 def under(values: Floats, limit: Floats | float) -> Floats:
     """A missing reference point gives NaN, where a plain comparison would say "safe"."""
     return np.where(np.isnan(values - limit), np.nan, values < limit)
-
-
-def check_reference(reference: str | None, kind: yardsticks.Kind) -> None:
-    if reference is not None:
-        yardsticks.check(reference, kind)
-
-
-def check_level(level: float, reference: str | None, kind: yardsticks.Kind = "biomass") -> None:
-    check_reference(reference, kind)
-    if reference is None:
-        checks.number("A level", level, above=0)
-    else:  # Catches 20 for 20%, and a limit in tonnes.
-        checks.number(f"A level, as a multiple of {reference},", level, above=0, below=10)
 
 
 def level_name(level: float, reference: str | None) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from mse.errors import InputError, unknown
 from mse.numerics.arrays import Floats
 from mse.priors.values import RUN_K
-from mse.settings import checks
 from mse.simulation.trajectories import Trajectories
 
 Kind = Literal["biomass", "F", "harvest rate", "catch"]
@@ -58,9 +57,8 @@ def target_symbol(target: str) -> str:
     return "0.1" if target == "01" else f"{target.upper()}%" if target != "msy" else "MSY"
 
 
-def check(name: Any, wanted: Kind) -> None:
+def check(name: str, wanted: Kind) -> None:
     """What can be told without the model, which may have limits of any name."""
-    checks.instance("relative_to", name, str, 'the name of a reference point, like "b_msy"')
     usual = [*_FIELDS, "dynamic_b0", "f_msy"]
     squashed = {each.replace("_", "").lower() for each in usual}
     if name not in usual and name.islower() and name.replace("_", "") in squashed:

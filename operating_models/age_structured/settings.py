@@ -20,7 +20,15 @@ from mse.priors import Parameter
 from mse.priors.parameters import PositiveParameter, check_parameter
 from mse.priors.values import Parameterised
 from mse.settings import checks
-from mse.settings.ranges import Count, Fraction, NonNegative, Positive, Range, check_fields
+from mse.settings.ranges import (
+    Count,
+    Fraction,
+    NonNegative,
+    Positive,
+    ProperFraction,
+    Range,
+    check_fields,
+)
 from operating_models.age_structured.profiles import Curves
 from operating_models.biology import Biology, Fleet, FromYears, Varied
 from operating_models.curves import Lorenzen
@@ -64,7 +72,7 @@ class AgeSettings(Population):
         default_factory=dict
     )
     seasons: Annotated[int, Range(at_least=1, at_most=52)] | Sequence[Positive] = 1
-    spawning: Annotated[float, Range(at_least=0, below=1)] = 0.0
+    spawning: ProperFraction = 0.0
     settlement: Sequence[NonNegative] | None = None
     fbar_ages: tuple[int, int] | None = None
     future_biology: FromYears | None = None

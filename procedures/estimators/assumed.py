@@ -1,18 +1,24 @@
-"""The life history that a procedure assumes: its own numbers, or else the scenario's."""
+"""What a procedure assumes of the stock: its own numbers, or else the scenario's."""
 
 import numpy as np
 
 from mse.errors import InputError
 from mse.management.procedure import Observations
 from mse.numerics.arrays import Floats
+from mse.priors import Drawn
+from mse.priors.parameters import PositiveParameter
 from mse.settings import checks
+from mse.settings.ranges import Positive
+
+Uncertain = PositiveParameter | tuple[Positive, Positive]
+"""A number, a prior, or the bounds (low, high)."""
 
 
-def check_optional(part: object, *names: str) -> None:
-    """Require each of these settings to be above 0, or None."""
-    for name in names:
-        if (value := getattr(part, name)) is not None:
-            checks.number(f"{type(part).__name__} {name}", value, above=0)
+def check_uncertain(name: str, value: Uncertain | None, highest: float | None) -> None:
+    if isinstance(value, Drawn):
+        raise InputError(f"{name} cannot be Drawn(). Give a number, (low, high) or a prior.")
+    if isinstance(value, tuple | list):
+        checks.number(f"The upper bound of {name}", value[1], above=value[0], at_most=highest)
 
 
 def assumed(part: object, name: str, observed: Observations) -> Floats:

@@ -8,13 +8,11 @@ from mse.errors import InputError
 from mse.io.privacy import Reason
 from mse.management.procedure import Advice, Flag, Memory, Observations, Procedure
 from mse.numerics.arrays import Floats, row_sum
-from mse.priors import Drawn, Prior
-from mse.priors.parameters import check_parameter
+from mse.priors import Prior
 from mse.settings import checks
-from procedures.estimators.assumed import assumed, check_optional
+from mse.settings.ranges import OpenFraction, Positive, PositiveFraction
+from procedures.estimators.assumed import Uncertain, assumed, check_uncertain
 from procedures.stages import Estimate, Estimator
-
-Range = tuple[float, float] | float | Prior
 
 _POINTS = 7
 _HIGHEST_R = 2.0
@@ -29,17 +27,14 @@ class DCAC(Procedure):
     """
 
     depletion: float
-    initial_depletion: float = 1.0
-    M: float | None = None
-    f_msy_over_M: float = 0.8
-    b_msy_over_K: float = 0.4
+    initial_depletion: PositiveFraction = 1.0
+    M: Positive | None = None
+    f_msy_over_M: Positive = 0.8
+    b_msy_over_K: OpenFraction = 0.4
 
     def __post_init__(self) -> None:
-        check_optional(self, "M")
-        checks.number("DCAC initial_depletion", self.initial_depletion, above=0, at_most=1)
+        super().__post_init__()
         checks.number("DCAC depletion", self.depletion, above=0, at_most=self.initial_depletion)
-        checks.number("DCAC f_msy_over_M", self.f_msy_over_M, above=0)
-        checks.number("DCAC b_msy_over_K", self.b_msy_over_K, above=0, below=1)
 
     def advise(self, observed: Observations, memory: Memory) -> Advice:
         catches = observed.catch.between(last=observed.first_year - 1).values
@@ -63,16 +58,17 @@ class StockReduction(Estimator):
     Without `r`, it is 1.6 M, which puts F_MSY at 0.8 M.
     """
 
-    depletion: Range
-    r: Range | None = None
-    initial_depletion: float = 1.0
+    depletion: Uncertain
+    r: Uncertain | None = None
+    initial_depletion: PositiveFraction = 1.0
 
     def __post_init__(self) -> None:
-        start = self.initial_depletion
-        checks.number("StockReduction initial_depletion", start, above=0, at_most=1)
-        _points("depletion", self.depletion, 1.0)
-        if self.r is not None:
-            _points("r", self.r, _HIGHEST_R)
+        super().__post_init__()
+        for name, value, below in (("depletion", self.depletion, 1.0), ("r", self.r, _HIGHEST_R)):
+            check_uncertain(name := f"StockReduction {name}", value, below)
+            if value is not None and not isinstance(value, tuple | list):
+                name = f"The upper quantile of {name}" if isinstance(value, Prior) else name
+                checks.number(name, float(_points(value)[-1]), below=below)
 
     def estimate(self, observed: Observations, memory: Memory) -> Estimate:
         from procedures.estimators.catch_only_kernels import project, solve
@@ -80,9 +76,9 @@ class StockReduction(Estimator):
         removals, start = observed.removals(), float(self.initial_depletion)
         past = np.ascontiguousarray(removals.between(last=observed.first_year - 1).values, float)
         later = np.ascontiguousarray(removals.between(observed.first_year).values, float)
-        levels = _points("depletion", self.depletion, 1.0)
+        levels = _points(self.depletion)
         if self.r is not None:
-            rates = np.tile(_points("r", self.r, _HIGHEST_R), (len(past), 1))
+            rates = np.tile(_points(self.r), (len(past), 1))
         elif "M" in observed.life_history:
             rates = np.minimum(1.6 * assumed(self, "M", observed), _HIGHEST_R)[:, None]
         else:
@@ -110,17 +106,11 @@ class StockReduction(Estimator):
         return Estimate(values, flags.astype(np.uint16), kept, why if failed.any() else None)
 
 
-def _points(name: str, value: object, below: float) -> Floats:
+def _points(value: Uncertain) -> Floats:
     """Equally likely values."""
-    name, shares = f"StockReduction {name}", (np.arange(_POINTS) + 0.5) / _POINTS
-    if isinstance(value, Prior) and not isinstance(value, Drawn):
-        check_parameter(name, value, above=0)
-        points = value.quantile(shares)
-        checks.number(f"The upper quantile of {name}", float(points[-1]), below=below)
-        return points
-    if isinstance(value, tuple | list) and len(value) == 2:
-        checks.number(f"The lower bound of {name}", value[0], above=0)
-        checks.number(f"The upper bound of {name}", value[1], above=value[0], at_most=below)
+    shares = (np.arange(_POINTS) + 0.5) / _POINTS
+    if isinstance(value, Prior):
+        return value.quantile(shares)
+    if isinstance(value, tuple | list):
         return np.asarray(value[0] + shares * (value[1] - value[0]))
-    checks.number(name, value, above=0, below=below)
     return np.array([value], dtype=np.float64)

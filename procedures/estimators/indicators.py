@@ -13,6 +13,7 @@ from mse.io.privacy import Reason
 from mse.management.procedure import Memory, Observations
 from mse.numerics.arrays import Floats, row_sum
 from mse.settings import checks
+from mse.settings.ranges import Count, NonNegative, PositiveCount
 from procedures.estimators import periods
 from procedures.stages import Estimate, Estimator
 
@@ -21,29 +22,23 @@ from procedures.stages import Estimate, Estimator
 class _IndexEstimator(Estimator):
     """A weighted mean, over the indices that are current, of one number from each."""
 
-    indices: str | Sequence[str] | Mapping[str, float] | None = None
+    indices: str | Sequence[str] | Mapping[str, NonNegative] | None = None
     """A name, several names, or {name: weight}. By default all of them, weighted equally."""
     _: KW_ONLY
     window: int = 3
     """Calendar years, ending with each index's latest value."""
-    stale_after: int = 4
+    stale_after: Count = 4
     """An index drops out when its latest value is more than this many years before the TAC's."""
 
     _quantity: ClassVar[str]
     _fewest: ClassVar[int]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.whole("window", self.window, at_least=self._fewest)
-        checks.whole("stale_after", self.stale_after, at_least=0)
         if self.indices is None or isinstance(self.indices, str):
             return
-        kinds = "a name, a list of names or {name: weight}"
-        checks.instance("indices", self.indices, (list, tuple, Mapping), kinds)
-        for name in self.indices:
-            checks.instance("The name of an index", name, str, "text")
         weights = self._weights({})
-        for name, weight in weights.items():
-            checks.number(f"The weight of index {name!r}", weight, at_least=0)
         if len(weights) < len(self.indices) or not any(weights.values()):
             raise InputError("indices must name each index once, and one with a weight above 0.")
 
@@ -67,8 +62,8 @@ class _IndexEstimator(Estimator):
             series = observed.indices[name]
             if not weight:
                 continue
-            if not periods.is_current(series.years, observed, self.stale_after):
-                problems.append(periods.stale(f"Index {name!r}", observed, self.stale_after))
+            if error := periods.stale(f"Index {name!r}", series.years, observed, self.stale_after):
+                problems.append(error)
                 continue
             recent = series.between(int(series.years[-1]) - self.window + 1)
             if len(recent) < self._fewest:
@@ -141,27 +136,22 @@ class MeanAge(Estimator):
     ages: str | None = None
     """The name of the age composition, if there are several."""
     _: KW_ONLY
-    window: int = 3
+    window: PositiveCount = 3
     reference: periods.Reference | None = 10
-    stale_after: int = 4
+    stale_after: Count = 4
 
     def __post_init__(self) -> None:
-        checks.instance("MeanAge ages", self.ages, (str, type(None)), "a name")
-        checks.whole("window", self.window, at_least=1)
-        checks.whole("stale_after", self.stale_after, at_least=0)
+        super().__post_init__()
         if self.reference is not None:
             periods.check_reference(self.reference)
 
-    @property
-    def uses_ages(self) -> bool:
-        return True
+    uses_ages = True
 
     def estimate(self, observed: Observations, memory: Memory) -> Estimate:
         name, table = periods.pick("age composition", self.ages, observed.ages)
         label = f"Age composition {name!r}"
-        if not periods.is_current(table.years, observed, self.stale_after):
+        if error := periods.stale(label, table.years, observed, self.stale_after):
             none = np.full(len(observed.last_tac), np.nan)
-            error = periods.stale(label, observed, self.stale_after)
             return Estimate({"mean_age": none, "level": none}, error=error)
         mean_age = _mean_age(table.between(int(table.years[-1]) - self.window + 1))
         if self.reference is None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from mse.data.fishery import LengthComposition, checked_lengths
 from mse.errors import InputError
 from mse.management.procedure import Flag, Memory, Observations
 from mse.numerics.arrays import Floats
-from mse.settings import checks
+from mse.settings.ranges import NonNegative, Positive
 from procedures.estimators import periods
-from procedures.estimators.assumed import assumed, check_optional
+from procedures.estimators.assumed import assumed
 from procedures.estimators.lengths import LengthEstimator, require_same_unit
 from procedures.stages import Estimate
 
@@ -33,19 +33,16 @@ class LBSPR(LengthEstimator):
     """
 
     _: KW_ONLY
-    l_inf: float | None = None
-    M_over_k: float | None = None
-    l50: float | None = None
-    l95: float | None = None
-    length_cv: float | None = None
-    fecundity_power: float = 3.0
-    conventions: str = "package"
+    l_inf: Positive | None = None
+    M_over_k: Positive | None = None
+    l50: Positive | None = None
+    l95: Positive | None = None
+    length_cv: Positive | None = None
+    fecundity_power: NonNegative = 3.0
+    conventions: Literal["package", "midpoints"] = "package"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_optional(self, *_LIFE)
-        checks.number("LBSPR fecundity_power", self.fecundity_power, at_least=0)
-        checks.one_of("LBSPR conventions", self.conventions, ("package", "midpoints"))
         given = [getattr(self, name) for name in _LIFE]
         _check_life(np.array([[np.nan if x is None else x for x in given]]))
 

@@ -10,8 +10,9 @@ from mse.io.privacy import Reason
 from mse.management.procedure import Memory, Observations
 from mse.numerics.arrays import Floats, row_sum
 from mse.settings import checks
+from mse.settings.ranges import Count, NonNegative, Positive, PositiveCount
 from procedures.estimators import periods
-from procedures.estimators.assumed import assumed, check_optional
+from procedures.estimators.assumed import assumed
 from procedures.stages import Estimate, Estimator
 
 POOLED_YEARS = 5
@@ -86,24 +87,17 @@ class LengthEstimator(Estimator):
     lengths: str | None = None
     """Its name, if there are several."""
     _: KW_ONLY
-    window: int = 1
-    stale_after: int = 4
+    window: PositiveCount = 1
+    stale_after: Count = 4
 
-    def __post_init__(self) -> None:
-        checks.instance("lengths", self.lengths, (str, type(None)), "a name")
-        checks.whole("window", self.window, at_least=1)
-        checks.whole("stale_after", self.stale_after, at_least=0)
-
-    @property
-    def uses_lengths(self) -> bool:
-        return True
+    uses_lengths = True
 
     def _recent(self, observed: Observations) -> tuple[str, LengthComposition, str | None]:
         """The name and the window's samples, or why they cannot be used."""
         name, table = pick_lengths(self, self.lengths, observed)
-        if not periods.is_current(table.years, observed, self.stale_after):
-            label = f"Length composition {name!r}"
-            return name, table, periods.stale(label, observed, self.stale_after)
+        label = f"Length composition {name!r}"
+        if error := periods.stale(label, table.years, observed, self.stale_after):
+            return name, table, error
         return name, table.between(int(table.years[-1]) - self.window + 1), None
 
 
@@ -116,17 +110,14 @@ class MeanLength(LengthEstimator):
     """
 
     _: KW_ONLY
-    window: int = 3
+    window: PositiveCount = 3
     reference: periods.Reference | str | None = 10
-    first_capture: float | None = None
-    l_inf: float | None = None
-    M_over_k: float | None = None
+    first_capture: NonNegative | None = None
+    l_inf: Positive | None = None
+    M_over_k: Positive | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_optional(self, "l_inf", "M_over_k")
-        if self.first_capture is not None:
-            checks.number("MeanLength first_capture", self.first_capture, at_least=0)
         if isinstance(self.reference, str):
             checks.one_of("MeanLength reference", self.reference, ["F=M"])
         elif (self.l_inf, self.M_over_k) != (None, None):

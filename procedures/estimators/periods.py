@@ -61,12 +61,10 @@ def pick(what: str, name: str | None, sources: Mapping[str, _Source]) -> tuple[s
     return name, sources[name]
 
 
-def is_current(years: Ints, observed: Observations, stale_after: int) -> bool:
-    """A survey that has stopped must not go on steering the TAC."""
-    return len(years) > 0 and observed.year - int(years[-1]) <= stale_after
-
-
-def stale(label: str, observed: Observations, stale_after: int) -> str:
+def stale(label: str, years: Ints, observed: Observations, stale_after: int) -> str | None:
+    """Why a series is too old, if it is. A survey that has stopped must not steer the TAC."""
+    if len(years) and observed.year - int(years[-1]) <= stale_after:
+        return None
     return Reason(
         f"{label} has no value from {observed.year - stale_after} on, as the TAC for "
         f"{observed.year} needs with stale_after={stale_after}."

@@ -14,12 +14,11 @@ from mse.errors import InputError, unknown
 from mse.io.privacy import Reason
 from mse.management.procedure import Flag, Memory, Observations
 from mse.numerics.arrays import Bools, Floats
-from mse.priors import Drawn, Prior
-from mse.priors.parameters import check_parameter
+from mse.priors import Prior
 from mse.settings import checks
+from mse.settings.ranges import Positive, PositiveFraction
+from procedures.estimators.assumed import Uncertain, check_uncertain
 from procedures.stages import Estimate, Estimator
-
-Range = tuple[float, float] | float | Prior
 
 _HIGHEST_R = 2.0  # above this an unfished stock does not settle at K
 _K_OVER_CATCH = (1.0, 200.0)
@@ -30,26 +29,28 @@ _SHORT, _LEAST_SIGMA_IF_SHORT = 4, 0.2
 
 @dataclass(frozen=True, kw_only=True)
 class _Production(Estimator):
-    r: Range = (0.01, 1.5)
-    K: Range | None = None
-    initial_depletion: float | None = None
-    indices: Sequence[str] | None = None
+    r: Uncertain = (0.01, 1.5)
+    K: Uncertain | None = None
+    initial_depletion: PositiveFraction | None = None
+    indices: str | Sequence[str] | None = None
 
     _shape: ClassVar[float]
 
     def __post_init__(self) -> None:
-        for name, highest in (("r", _HIGHEST_R), ("K", np.inf)):
-            value = getattr(self, name)
-            if isinstance(value, list):
+        super().__post_init__()
+        for name, highest in (("r", _HIGHEST_R), ("K", None)):
+            value, label = getattr(self, name), f"{type(self).__name__} {name}"
+            check_uncertain(label, value, highest)
+            if isinstance(value, Prior):
+                checks.number(f"The median of {label}", float(value.quantile(0.5)), below=highest)
+                _tabulated(value, highest or np.inf)  # refuses one that is too steep
+            elif isinstance(value, list | tuple):
                 object.__setattr__(self, name, tuple(value))
-            if name == "r" or value is not None:
-                _check_range(f"{type(self).__name__} {name}", getattr(self, name), highest)
-        if self.initial_depletion is not None:
-            checks.number("initial_depletion", self.initial_depletion, above=0, at_most=1)
+            elif value is not None:
+                checks.number(label, value, at_most=highest)
         if self.indices is not None:
             names = [self.indices] if isinstance(self.indices, str) else self.indices
-            checks.instance("indices", names, (list, tuple), "a list of index names")
-            if not all(isinstance(x, str) for x in names) or not 0 < len(set(names)) == len(names):
+            if not 0 < len(set(names)) == len(names):
                 raise InputError(f"indices must name one or more indices once each, not {names!r}.")
             object.__setattr__(self, "indices", tuple(names))
 
@@ -194,11 +195,7 @@ class PellaTomlinson(_Production):
     A shape of 2 is `Schaefer`, whose options this has, and 1 is `Fox`.
     """
 
-    shape: float
-
-    def __post_init__(self) -> None:
-        checks.number("PellaTomlinson shape", self.shape, above=0)
-        super().__post_init__()
+    shape: Positive
 
     @property
     def _shape(self) -> float:  # type: ignore[override]
@@ -218,25 +215,10 @@ def _on(x: Floats, low: Floats | float, high: Floats | float) -> Bools:
     return np.asarray(((x <= low * (1 + 1e-9)) | (x >= high * (1 - 1e-9))) & (low < high))
 
 
-def _check_range(name: str, value: object, highest: float) -> None:
-    at_most = highest if highest < np.inf else None
-    if isinstance(value, Prior) and not isinstance(value, Drawn):
-        check_parameter(name, value, above=0)
-        checks.number(f"The median of {name}", float(value.quantile(0.5)), below=at_most)
-        _limits(value, highest)
-    elif isinstance(value, tuple) and len(value) == 2:
-        checks.number(f"The lower bound of {name}", value[0], above=0)
-        checks.number(f"The upper bound of {name}", value[1], above=value[0], at_most=at_most)
-    elif checks.is_number(value):
-        checks.number(name, value, above=0, at_most=at_most)
-    else:
-        raise InputError(f"{name} must be a (low, high) pair, a number or a prior, not {value!r}.")
-
-
 _NO_PENALTY = np.empty((5, 0))
 
 
-def _limits(value: Range, highest: float) -> tuple[float, float, Floats]:
+def _limits(value: Uncertain, highest: float) -> tuple[float, float, Floats]:
     """The bounds of a parameter, and its penalty as `Problem` wants it."""
     if isinstance(value, Prior):
         return _tabulated(value, highest)

@@ -20,7 +20,6 @@ from mse.model.contract import OperatingModel
 from mse.numerics.arrays import Bools, Floats, Ints
 from mse.numerics.derivatives import Tape
 from mse.observation.lengths import pooled
-from mse.settings import checks
 from procedures.estimators.refit_draws import is_spent, quantities, sampled
 from procedures.stages import Estimate, Estimator, Sampled
 
@@ -50,8 +49,7 @@ class Refit(Estimator):
     method: Mode = field(default=Mode(), kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.instance("Refit's model", self.model, OperatingModel, "an operating model")
-        checks.instance("Refit's method", self.method, Mode, "mse.Mode(...)")
+        super().__post_init__()
         if self.method.draws:
             raise InputError("Refit takes no draws. To allow for its error, use Percentile(rule).")
         if self.model.first_year > self.model.data.years[0]:

@@ -1,7 +1,7 @@
 """ICES' advice rule for stocks that have an assessment."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from mse.io.privacy import Reason
 from mse.management.procedure import Advice, Memory, Observations, Procedure
 from mse.numerics.arrays import Floats
 from mse.numerics.roots import reaching
-from mse.settings import checks
+from mse.settings.ranges import NonNegative, Positive, Range
 from procedures.ices.forecast import HIGHEST_F, Forecast
-from procedures.limits import Limits, apply_limits, check_limits, needs_ages, needs_lengths
+from procedures.limits import Limits, apply_limits
 
 
 @dataclass(frozen=True)
@@ -30,44 +30,22 @@ class IcesAdviceRule(Procedure):
     limits: on the TAC. Unless they have a `lift_below`, they are lifted under Btrigger.
     """
 
-    F_target: float
-    Btrigger: float
-    Blim: float | None = None
+    F_target: Annotated[float, Range(at_least=0, at_most=HIGHEST_F)]
+    Btrigger: NonNegative
+    Blim: Positive | None = None
     _: KW_ONLY
     intermediate: Literal["tac", "F"] = "tac"
-    recent: int = 3
-    recruit_years: int = 10
+    recent: Annotated[int, Range(at_least=1, at_most=30)] = 3
+    recruit_years: Annotated[int, Range(at_least=1, at_most=30)] = 10
     estimated_recruits: bool = False
-    Blim_lead: int = 1
+    Blim_lead: Annotated[int, Range(at_least=0, at_most=1)] = 1
     limits: Limits | None = None
 
-    def __post_init__(self) -> None:
-        checks.number("F_target", self.F_target, at_least=0, at_most=HIGHEST_F)
-        checks.number("Btrigger", self.Btrigger, at_least=0)
-        if self.Blim is not None:
-            checks.number("Blim", self.Blim, above=0)
-        checks.one_of("choice for intermediate", self.intermediate, ("tac", "F"))
-        for name, least, most in (("recent", 1, 30), ("recruit_years", 1, 30), ("Blim_lead", 0, 1)):
-            checks.whole(name, getattr(self, name), at_least=least)
-            checks.number(name, getattr(self, name), at_most=most)
-        checks.instance("estimated_recruits", self.estimated_recruits, bool, "True or False")
-        check_limits(self.limits)
-
-    @property
-    def usual_lag(self) -> int:
-        return 1
+    usual_lag = 1
 
     @property
     def uses_assessment_only(self) -> bool:
         return self.limits is None or isinstance(self.limits.lift_on, str | None)
-
-    @property
-    def uses_ages(self) -> bool:
-        return needs_ages(self.limits)
-
-    @property
-    def uses_lengths(self) -> bool:
-        return needs_lengths(self.limits)
 
     def advise(self, observed: Observations, memory: Memory) -> Advice:
         stock = self._forecast(observed)

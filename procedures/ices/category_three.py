@@ -4,6 +4,7 @@ import dataclasses
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -13,9 +14,18 @@ from mse.io.privacy import Reason
 from mse.management.procedure import Advice, Memory, Observations
 from mse.numerics.arrays import Floats, row_sum
 from mse.settings import checks
+from mse.settings.ranges import (
+    Fraction,
+    NonNegative,
+    Positive,
+    PositiveCount,
+    ProperFraction,
+    Whole,
+)
+from mse.settings.spec import Spec
 from procedures.estimators import lengths as measured
 from procedures.estimators import periods
-from procedures.estimators.assumed import assumed, check_optional
+from procedures.estimators.assumed import assumed
 from procedures.ices.index_based import IcesRule
 from procedures.limits import Limits, apply_limits, own_memory
 
@@ -29,16 +39,10 @@ class _Safeguarded(IcesRule):
     lifted while the level is under 1."""
 
     _: KW_ONLY
-    trigger: float = 1.4
-    index_years: int = 1
-    discard_rate: float = 0.0
+    trigger: Positive = 1.4
+    index_years: PositiveCount = 1
+    discard_rate: ProperFraction = 0.0
     limits: Limits | None = _STABILITY_CLAUSE
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("trigger", self.trigger, above=0)
-        checks.whole("index_years", self.index_years, at_least=1)
-        checks.number("discard_rate", self.discard_rate, at_least=0, below=1)
 
     @abstractmethod
     def _unguarded(
@@ -56,10 +60,8 @@ class _Safeguarded(IcesRule):
         if not len(before):
             raise InputError(f"Index {name!r} has no value before management, to set the trigger.")
         recent = series.between(int(series.years[-1]) - self.index_years + 1)
-        latest, error = periods.year_mean(recent.values), None
-        if not periods.is_current(series.years, observed, self.stale_after):
-            latest = np.full(len(latest), np.nan)
-            error = periods.stale(f"Index {name!r}", observed, self.stale_after)
+        error = periods.stale(f"Index {name!r}", series.years, observed, self.stale_after)
+        latest = np.full(len(recent.values), np.nan) if error else periods.year_mean(recent.values)
         part = self._unguarded(name, latest, observed, own)
         trigger = self.trigger * before.values.min(axis=1)
         level = latest / trigger
@@ -84,18 +86,10 @@ class IcesRb(_Safeguarded):
     """
 
     _: KW_ONLY
-    multiplier: float | None = 0.5
-    base: str = "advice"
+    multiplier: NonNegative | None = 0.5
+    base: Literal["advice", "catch"] = "advice"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.multiplier is not None:
-            checks.number("multiplier", self.multiplier, at_least=0)
-        checks.one_of("base", self.base, ("advice", "catch"))
-
-    @property
-    def usual_interval(self) -> int:
-        return 2
+    usual_interval = 2
 
     def _last(self, observed: Observations) -> Floats:
         return observed.catch.values[:, -1] if self.base == "catch" else super()._last(observed)
@@ -122,20 +116,17 @@ class IcesRb(_Safeguarded):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _WithLengths:
+class _WithLengths(Spec):
     """The mean length above Lc, and the length that it would have at F = M."""
 
     lengths: str | None = None
-    first_capture: float | None = None
-    l_inf: float | None = None
-    M_over_k: float | None = 1.5
-    reference_length: float | None = None
+    first_capture: NonNegative | None = None
+    l_inf: Positive | None = None
+    M_over_k: Positive | None = 1.5
+    reference_length: Positive | None = None
 
-    def _check_lengths(self) -> None:
-        checks.instance("lengths", self.lengths, (str, type(None)), "a name")
-        check_optional(self, "l_inf", "M_over_k", "reference_length")
-        if self.first_capture is not None:
-            checks.number("first_capture", self.first_capture, at_least=0)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.reference_length is not None and (self.l_inf, self.M_over_k) != (None, 1.5):
             raise InputError("reference_length replaces l_inf and M_over_k. Give it or them.")
 
@@ -172,21 +163,17 @@ class IcesRfb(_WithLengths, IcesRb):
     """
 
     _: KW_ONLY
-    multiplier: float | None = None
-    k: float | None = None
+    multiplier: NonNegative | None = None
+    k: Positive | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_lengths()
-        check_optional(self, "k")
         if self.k is not None and self.multiplier is not None:
             raise InputError("IcesRfb uses k only to choose the multiplier. Give one of the two.")
         if self.k is not None:
             _require_slow(self.k)
 
-    @property
-    def uses_lengths(self) -> bool:
-        return True
+    uses_lengths = True
 
     def _multiplier(self, observed: Observations) -> Floats | float:
         if self.multiplier is not None:
@@ -199,12 +186,10 @@ class IcesRfb(_WithLengths, IcesRb):
     ) -> Advice:
         part = super()._unguarded(name, latest, observed, memory)
         label, table, lc, reference = self._lengths(observed, memory)
-        if periods.is_current(table.years, observed, self.stale_after):
+        what, mean = f"Length composition {label!r}", np.full(len(latest), np.nan)
+        if not (error := periods.stale(what, table.years, observed, self.stale_after)):
             mean = measured.mean_length(table.between(int(table.years[-1])), lc)
             error = measured.no_fish(label) if np.isnan(mean).any() else None
-        else:
-            mean = np.full(len(latest), np.nan)
-            error = periods.stale(f"Length composition {label!r}", observed, self.stale_after)
         kept, f = {"first_capture": lc}, mean / reference
         estimates = {**part.estimates, **kept, "mean_length": mean}
         estimates |= {"reference_length": reference, "length_ratio": f}
@@ -223,18 +208,13 @@ class IcesChr(_WithLengths, _Safeguarded):
 
     _: KW_ONLY
     reference: periods.Reference | None = None
-    reference_years: Sequence[int] = ()
-    multiplier: float = 0.5
-    discard_survival: float = 0.0
-    past_discard_rates: Mapping[int, float] = field(default_factory=dict)
+    reference_years: Sequence[Whole] | range = ()
+    multiplier: NonNegative = 0.5
+    discard_survival: Fraction = 0.0
+    past_discard_rates: Mapping[Whole, ProperFraction] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_lengths()
-        checks.number("multiplier", self.multiplier, at_least=0)
-        checks.instance("reference_years", self.reference_years, (list, tuple, range), "a list")
-        for year in self.reference_years:
-            checks.whole("A reference year", year)
         if self.reference is not None:
             periods.check_reference(self.reference)
             if self.reference_years:
@@ -242,11 +222,6 @@ class IcesChr(_WithLengths, _Safeguarded):
         unused = [x for x in dataclasses.fields(_WithLengths) if getattr(self, x.name) != x.default]
         if unused and not self._reads_lengths:
             raise InputError(f"IcesChr has its reference years, so leave out {unused[0].name}.")
-        checks.number("discard_survival", self.discard_survival, at_least=0, at_most=1)
-        checks.instance("past_discard_rates", self.past_discard_rates, Mapping, "{year: rate}")
-        for year, rate in self.past_discard_rates.items():
-            checks.whole("A year of past_discard_rates", year)
-            checks.number(f"The discard rate of {year}", rate, at_least=0, below=1)
         if self.past_discard_rates and not self.discard_survival:
             raise InputError("past_discard_rates matter only with a discard_survival above 0.")
         if self.discard_survival and not (self.discard_rate or self.past_discard_rates):

@@ -7,16 +7,9 @@ import numpy as np
 from mse.io.privacy import Reason
 from mse.management.procedure import Advice, Memory, Observations, Procedure
 from mse.numerics.arrays import Floats
-from mse.settings import checks
+from mse.settings.ranges import Count, PositiveCount, ProperFraction
 from procedures.estimators import periods
-from procedures.limits import (
-    Limits,
-    apply_limits,
-    check_limits,
-    needs_ages,
-    needs_lengths,
-    own_memory,
-)
+from procedures.limits import Limits, apply_limits, own_memory
 
 _UNCERTAINTY_CAP = Limits(up=0.2, down=0.2)
 
@@ -26,21 +19,8 @@ class IcesRule(Procedure):
     index: str | None = None
     """Its name, if the data have several."""
     _: KW_ONLY
-    stale_after: int = 4
+    stale_after: Count = 4
     limits: Limits | None = None
-
-    def __post_init__(self) -> None:
-        checks.instance("index", self.index, (str, type(None)), "the name of one index")
-        checks.whole("stale_after", self.stale_after, at_least=0)
-        check_limits(self.limits)
-
-    @property
-    def uses_ages(self) -> bool:
-        return needs_ages(self.limits)
-
-    @property
-    def uses_lengths(self) -> bool:
-        return needs_lengths(self.limits)
 
 
 @dataclass(frozen=True)
@@ -52,19 +32,11 @@ class IcesTwoOverThree(IcesRule):
     """
 
     _: KW_ONLY
-    recent: int = 2
-    earlier: int = 3
-    buffer: float = 0.2
-    buffer_every: int | None = None
+    recent: PositiveCount = 2
+    earlier: PositiveCount = 3
+    buffer: ProperFraction = 0.2
+    buffer_every: PositiveCount | None = None
     limits: Limits | None = _UNCERTAINTY_CAP
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.whole("recent", self.recent, at_least=1)
-        checks.whole("earlier", self.earlier, at_least=1)
-        checks.number("buffer", self.buffer, at_least=0, below=1)
-        if self.buffer_every is not None:
-            checks.whole("buffer_every", self.buffer_every, at_least=1)
 
     def advise(self, observed: Observations, memory: Memory) -> Advice:
         ratio, error = self._ratio(observed)
@@ -83,12 +55,11 @@ class IcesTwoOverThree(IcesRule):
     def _ratio(self, observed: Observations) -> tuple[Floats, str | None]:
         name, series = periods.pick("index", self.index, observed.indices)
         needed = self.recent + self.earlier
-        if not periods.is_current(series.years, observed, self.stale_after):
-            error = periods.stale(f"Index {name!r}", observed, self.stale_after)
-        elif len(series) < needed:
+        error = periods.stale(f"Index {name!r}", series.years, observed, self.stale_after)
+        if not error and len(series) < needed:
             error = Reason(f"Index {name!r} has {len(series)} values, and the rule needs {needed}.")
-        else:
-            recent = periods.year_mean(series.values[:, -self.recent :])
-            earlier = periods.year_mean(series.values[:, -needed : -self.recent])
-            return recent / np.where(earlier > 0, earlier, np.nan), None
-        return np.full(len(observed.last_tac), np.nan), error
+        if error:
+            return np.full(len(observed.last_tac), np.nan), error
+        recent = periods.year_mean(series.values[:, -self.recent :])
+        earlier = periods.year_mean(series.values[:, -needed : -self.recent])
+        return recent / np.where(earlier > 0, earlier, np.nan), None

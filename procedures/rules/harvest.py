@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mse.errors import InputError
 from mse.management.procedure import Observations
 from mse.numerics.arrays import Floats
 from mse.settings import checks
+from mse.settings.ranges import Fraction, NonNegative, OpenFraction, Positive, Range
 from procedures.controls import last_value
 from procedures.stages import Estimate, Rule
 
@@ -23,10 +24,7 @@ class F0n(Rule):
     Schaefer the TAC is (1 - n)(r/2)B (Iiyambo 2006, equations 5.6 and 5.7).
     """
 
-    n: float
-
-    def __post_init__(self) -> None:
-        checks.number("F0n n", self.n, above=-1, at_most=1)
+    n: Annotated[float, Range(above=-1, at_most=1)]
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -75,14 +73,9 @@ def _relative_effort(n: float, shape: float) -> float:
 class HarvestRate(Rule):
     """A constant fraction of the estimated biomass."""
 
-    rate: float
+    rate: Fraction
 
-    def __post_init__(self) -> None:
-        checks.number("HarvestRate rate", self.rate, at_least=0, at_most=1)
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("biomass",)
+    needs = ("biomass",)
 
     def advise(self, estimate: Estimate, observed: Observations) -> Floats:
         return self.rate * estimate.values["biomass"]
@@ -97,21 +90,18 @@ class HockeyStick(Rule):
     harvest "rate", or the "catch", as on the US west coast.
     """
 
-    rate: float | None = None
+    rate: NonNegative | None = None
     _: KW_ONLY
     trigger: float = 0.4
-    limit: float = 0.1
+    limit: NonNegative = 0.1
     on: str = "depletion"
-    ramp: str = "rate"
+    ramp: Literal["rate", "catch"] = "rate"
 
     def __post_init__(self) -> None:
-        if self.rate is not None:
-            # A catch can be more than the spawning output, which need not even be a weight.
-            most = None if self.on == "biomass" else 1
-            checks.number("HockeyStick rate", self.rate, at_least=0, at_most=most)
-        checks.instance("HockeyStick on", self.on, str, "the name of an estimate")
-        checks.one_of("HockeyStick ramp", self.ramp, ("rate", "catch"))
-        checks.number("HockeyStick limit", self.limit, at_least=0)
+        super().__post_init__()
+        # A catch can be more than the spawning output, which need not even be a weight.
+        if self.rate is not None and self.on != "biomass":
+            checks.number("HockeyStick rate", self.rate, at_most=1)
         most = 1 if self.on == "depletion" else None
         name = f"HockeyStick trigger, on {self.on} and over its limit,"
         checks.number(name, self.trigger, above=self.limit, at_most=most)
@@ -134,12 +124,7 @@ class HockeyStick(Rule):
 class _Steering(Rule):
     """A rule that multiplies the last value of its `control`."""
 
-    control: str = "tac"
-
-    _controls: ClassVar[tuple[str, ...]] = ("tac", "effort")
-
-    def __post_init__(self) -> None:
-        checks.one_of(f"{type(self).__name__} control", self.control, self._controls)
+    control: Literal["tac", "effort"] = "tac"
 
     @property
     def sets(self) -> str:
@@ -151,17 +136,10 @@ class SlopeRule(_Steering):
     """The last TAC or effort times (1 + gain x slope), with one gain for a rising index and one
     for a falling one. It is never below 0, and cannot leave 0 without a floor in its limits."""
 
-    gain_up: float
-    gain_down: float
+    gain_up: NonNegative
+    gain_down: NonNegative
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("SlopeRule gain_up", self.gain_up, at_least=0)
-        checks.number("SlopeRule gain_down", self.gain_down, at_least=0)
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("slope",)
+    needs = ("slope",)
 
     def advise(self, estimate: Estimate, observed: Observations) -> Floats:
         slope = estimate.values["slope"]
@@ -177,17 +155,10 @@ class RatioRule(_Steering):
     With `MeanLength(reference="F=M")` it is the length rule of Jardim et al. (2015).
     """
 
-    target: float = 1.0
-    gain: float = 1.0
+    target: Positive = 1.0
+    gain: Positive = 1.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("RatioRule target", self.target, above=0)
-        checks.number("RatioRule gain", self.gain, above=0)
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("level",)
+    needs = ("level",)
 
     def advise(self, estimate: Estimate, observed: Observations) -> Floats:
         ratio = estimate.values["level"] / self.target
@@ -204,21 +175,12 @@ class SprRule(_Steering):
     from the estimated length of selection.
     """
 
-    target: float = 0.4
+    target: OpenFraction = 0.4
     _: KW_ONLY
-    control: str = "effort"
-    gain: float = 0.05
-    cubic_gain: float = 0.3
-    max_change: float = 0.3
-
-    _controls = ("tac", "effort", "min_size")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("SprRule target", self.target, above=0, below=1)
-        checks.number("SprRule gain", self.gain, at_least=0)
-        checks.number("SprRule cubic_gain", self.cubic_gain, at_least=0)
-        checks.number("SprRule max_change", self.max_change, above=0, below=1)
+    control: Literal["tac", "effort", "min_size"] = "effort"  # type: ignore[assignment]
+    gain: NonNegative = 0.05
+    cubic_gain: NonNegative = 0.3
+    max_change: OpenFraction = 0.3
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -243,19 +205,16 @@ class TargetRule(Rule):
     are all relative to the estimator's reference period.
     """
 
-    tac: float
+    tac: NonNegative
     _: KW_ONLY
     target: float
-    limit: float
+    limit: Positive
 
     def __post_init__(self) -> None:
-        checks.number("TargetRule tac", self.tac, at_least=0)
-        checks.number("TargetRule limit", self.limit, above=0)
+        super().__post_init__()
         checks.number("TargetRule target, over its limit,", self.target, above=self.limit)
 
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("level",)
+    needs = ("level",)
 
     def advise(self, estimate: Estimate, observed: Observations) -> Floats:
         level = estimate.values["level"]

@@ -9,7 +9,7 @@ from mse.management.procedure import Observations
 from mse.numerics.arrays import Floats, row_sum
 from mse.numerics.normals import normals
 from mse.settings import checks
-from procedures.stages import Estimate, Rule, Sampled
+from procedures.stages import AnyRule, Estimate, Rule, Sampled
 
 _POINTS = 256
 
@@ -22,11 +22,11 @@ class Percentile(Rule):
     give if the stock were known. The chance is that of the estimator's posterior.
     """
 
-    of: Rule
+    of: AnyRule
     percent: float
 
     def __post_init__(self) -> None:
-        checks.instance("Percentile's rule", self.of, Rule, "a harvest rule such as F0n(0.1)")
+        super().__post_init__()
         checks.number("Percentile percent, such as 35,", self.percent, at_least=1, at_most=99)
 
     @property

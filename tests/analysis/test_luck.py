@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.priors import LogUniform
 from operating_models import Assessed, RegimeShift
 from procedures import ConstantCatch
@@ -39,7 +39,7 @@ def test_errors_are_the_spread_between_repeats(seed):
     weights = rng.uniform(0.2, 1, count) * (np.arange(count) > 0)
     levels = rng.normal(0, 3, (count, 1)) * (replicates > 1)
     values = levels + rng.standard_normal((3000, count + 1, replicates))[:, luck]
-    mixture = Mixture.of(values, weights, None, luck)
+    mixture = Pooled.of(values, weights, None, luck)
     shares = np.bincount(luck, weights) / weights.sum()
     exact = np.sqrt(shares @ shares / replicates)
     assert np.sqrt(np.mean(mixture.mean_error() ** 2)) == pytest.approx(exact, rel=0.03)
@@ -51,8 +51,8 @@ def test_errors_are_the_spread_between_repeats(seed):
 
 def test_one_replicate_of_many_like_scenarios_is_many_of_one():
     values = np.random.default_rng(0).standard_normal((5, 40, 1))
-    grid = Mixture.of(values, np.ones(40), None, np.arange(40))
-    alone = Mixture.of(values.swapaxes(1, 2), np.ones(1), None)
+    grid = Pooled.of(values, np.ones(40), None, np.arange(40))
+    alone = Pooled.of(values.swapaxes(1, 2), np.ones(1), None)
     assert [grid.critical, grid.futures] == pytest.approx([alone.critical, 40])
     for quantile in (None, 0.3):
         assert grid.error(quantile) == pytest.approx(alone.error(quantile))
@@ -61,7 +61,7 @@ def test_one_replicate_of_many_like_scenarios_is_many_of_one():
 def test_with_one_replicate_each_true_differences_only_add_to_the_error():
     rng = np.random.default_rng(1)
     values = np.linspace(-2, 2, 50)[:, None] + rng.standard_normal((500, 50, 1))
-    mixture = Mixture.of(values, np.ones(50), None, np.arange(50))
+    mixture = Pooled.of(values, np.ones(50), None, np.arange(50))
     assert (mixture.mean_error() > 0.9 * np.sqrt(1 / 50)).all()
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from mse.analysis.pooling import Mixture
+from mse.analysis.pooling import Pooled
 from mse.analysis.weights import scenario_weights
 from tests.analysis.made_up import fit, results
 
@@ -51,7 +51,7 @@ def test_scenarios_with_the_same_noise_are_no_extra_evidence():
 def test_errors_match_the_spread_over_repeated_experiments():
     rng = np.random.default_rng(2)
     values = rng.normal(size=(1500, 1, 400)) + 0.5 * rng.normal(size=(1500, 3, 400))
-    mixture = Mixture.of(values + np.array([[0], [1], [2]]), np.array([0.5, 0.3, 0.2]), True)
+    mixture = Pooled.of(values + np.array([[0], [1], [2]]), np.array([0.5, 0.3, 0.2]), True)
     for quantile in (None, 0.1, 0.5):
         spread = mixture.summary(quantile).std()
         assert mixture.error(quantile).mean() == pytest.approx(spread, rel=0.08)
