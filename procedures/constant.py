@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class ConstantControls(Procedure):
 
     tac: NonNegative | None = None
     F: NonNegative | None = None
-    effort: NonNegative | Mapping[str, NonNegative | None] | None = None
+    effort: NonNegative | Mapping[Any, NonNegative | None] | None = None
     min_size: NonNegative | None = None
     max_size: Positive | None = None
     closed_areas: Collection[str] = ()

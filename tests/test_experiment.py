@@ -94,23 +94,28 @@ SHORT = MODEL.replace(data=DATA.until(2008))
 KILOS = MODEL.replace(data=mse.Data(DATA.catches, DATA.indices, unit="kg"))
 
 
+class Unchecked(ConstantCatch):
+    def __post_init__(self):
+        pass
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"replicate": 5}, "Did you mean 'replicates'"),
         ({"replicates": 0}, "replicates must be at least 1"),
         ({"scenarios": {}}, "no scenarios"),
-        ({"scenarios": [MODEL]}, "dict of name: scenario"),
+        ({"scenarios": [MODEL]}, "scenarios must be a dict of name"),
         ({"scenarios": {" ": MODEL}}, "not empty"),
         ({"scenarios": {"a\0": MODEL}}, "no file can hold"),
-        ({"scenarios": {"a": DATA}}, "scenario 'a' must be an operating model"),
+        ({"scenarios": {"a": DATA}}, r"\['a'\] must be .* or an operating model"),
         ({"scenarios": {"a": MODEL, "b": SHORT}}, "2009 in scenario 'a' but in 2008 in 'b'"),
         ({"scenarios": {"a": MODEL, "b": KILOS}}, "one unit"),
         ({"procedures": {1: SLOPE}}, "must be text"),
         ({"procedures": {"a": 5}}, "procedure 'a'"),
-        ({"procedures": {"a": ConstantCatch(5, schedule=3)}}, "schedule must be mse.Schedule"),
+        ({"procedures": {"a": Unchecked(5, schedule=3)}}, "schedule must be mse.Schedule"),
         ({"baseline": "slop"}, "Did you mean 'slope'"),
-        ({"keep": "all"}, "Unknown keep"),
+        ({"keep": "all"}, "Unknown choice for Experiment keep"),
         ({"profiles": "K"}, "list of names"),
         ({"weights": {"base": 1}}, "leaves out 'die_off'"),
         ({"years": 1, "schedule": mse.Schedule(fixed={2010: 5})}, "no procedure would be asked"),

@@ -36,7 +36,7 @@ class Tuned(Spec):
     """
 
     procedure: Annotated[Procedure, "an mse.Procedure, as a plain function has no settings"]
-    vary: Mapping[str, Annotated[tuple[Finite, Finite], "(low, high)"]]
+    vary: Mapping[str, tuple[Finite, Finite]]
     _: KW_ONLY
     target: Objective | Sequence[Objective]
     maximise: str | None = None

@@ -1,7 +1,7 @@
 """How much each scenario counts when results are pooled."""
 
 from collections.abc import Collection, Mapping
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from mse.errors import InputError
 from mse.settings import checks
 from mse.settings.ranges import NonNegative, check
 
-Weights = Mapping[str, NonNegative] | Literal["evidence"] | None
+_KINDS = 'None, "evidence" or a dict of scenario: weight'
+Weights = Annotated[Mapping[str, NonNegative] | Literal["evidence"] | None, _KINDS]
 
 
 def check_weights(setting: Weights, scenarios: Collection[str]) -> None:

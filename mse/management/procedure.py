@@ -5,7 +5,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from mse.settings.spec import Spec, parts_of
 
 Memory = Mapping[str, NDArray[Any]]
 """What a procedure carries between decisions: arrays with replicates on the first axis."""
+_ByYear = Mapping[Whole, NonNegative]
 
 
 class Flag(enum.IntFlag):
@@ -132,8 +133,8 @@ class Schedule(Spec):
 
     interval: PositiveCount = 1
     lag: Count = 0
-    fixed: Mapping[Whole, NonNegative] = field(default_factory=dict)
-    catches: Mapping[Whole, NonNegative] = field(default_factory=dict)
+    fixed: Annotated[_ByYear, "a dict of year: TAC"] = field(default_factory=dict)
+    catches: Annotated[_ByYear, "a dict of year: catch"] = field(default_factory=dict)
 
     @property
     def settled(self) -> list[int]:

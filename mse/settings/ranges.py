@@ -49,7 +49,7 @@ Count = Annotated[int, Range(at_least=0)]
 PositiveCount = Annotated[int, Range(at_least=1)]
 
 _UNIONS = (Union, UnionType)
-_WORDS = {bool: "True or False", str: "text", NoneType: "None", range: "a range", tuple: "a pair"}
+_WORDS = {bool: "True or False", str: "text", range: "a range", tuple: "(low, high)", NoneType: ""}
 
 
 def check_fields(settings: Any) -> None:
@@ -91,7 +91,7 @@ def check(name: str, value: Any, annotation: Any) -> None:
             check(f"{name}[{key!r}]", member, inner[1])
     elif origin in (Sequence, tuple):
         for member, kind in zip(value, itertools.cycle(inner)):
-            check(f"Each of {name}", member, kind)
+            check(f"Each {'end ' * (origin is tuple)}of {name}", member, kind)
 
 
 def _check_number(name: str, value: Any, kind: Any, limits: Range) -> None:
@@ -134,7 +134,9 @@ def _is_kind(value: Any, option: Any) -> bool:
         return checks.is_number(value) or isinstance(value, inner[0])
     if origin in (Sequence, tuple):
         return isinstance(value, list | tuple) and (origin is Sequence or len(value) == len(inner))
-    return isinstance(value, str if origin is Literal else origin or option)
+    if origin is Literal:
+        return isinstance(value, str) and value in inner
+    return isinstance(value, origin or option)
 
 
 def _in_words(annotation: Any) -> str:
@@ -161,4 +163,4 @@ def _in_words(annotation: Any) -> str:
 
 
 def _key(annotation: Any) -> str:
-    return "name" if annotation is str else "year"
+    return "year" if annotation == Whole else "name"

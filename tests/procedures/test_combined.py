@@ -102,3 +102,22 @@ def test_no_setting_of_a_rule_shares_its_name_with_an_estimators_or_a_limit():
 def test_parts_that_do_not_fit(parts, message):
     with pytest.raises(mse.InputError, match=message):
         p.ModelBased(*parts).advise(noisy(), {})
+
+
+@pytest.mark.parametrize("kind", ["ages", "lengths"])
+@pytest.mark.parametrize("says", [True, property(lambda self: True)])
+def test_a_part_that_asks_for_samples_is_heard_at_any_depth(kind, says):
+    mine = type("Mine", (p.IndexLevel,), {f"uses_{kind}": says})()
+    trigger, plain = p.Limits(up=1, lift_below=1, lift_on=mine), p.ConstantControls(min_size=1)
+    asking = [
+        p.Empirical(mine, p.RatioRule()),
+        p.Empirical(p.IndexLevel(), p.RatioRule(), trigger),
+        p.Limited(
+            p.Combined([plain, p.Limited(p.Empirical(mine, p.RatioRule()), p.Limits())]), p.Limits()
+        ),
+        p.Combined([plain, mse.Function(lambda observed: 1.0, **{kind: True})]),
+        p.IcesAdviceRule(0.2, 1, limits=trigger),
+        p.IcesRb(limits=trigger),
+    ]
+    for procedure in asking:
+        assert (procedure.uses_ages, procedure.uses_lengths) == (kind == "ages", kind == "lengths")

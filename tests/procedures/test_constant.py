@@ -23,7 +23,7 @@ def test_each_scheduled_catch_holds_until_the_next():
         ([1, 2], "must be a number"),
         ({}, "empty"),
         ({"2005": 1}, "whole number"),
-        ({2005: None}, "scheduled TAC for 2005"),
+        ({2005: None}, r"tac\[2005\] must be"),
         ({2006: 1}, "Add a TAC for 2005"),
     ],
 )

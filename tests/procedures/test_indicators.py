@@ -122,10 +122,10 @@ def test_the_shortcut_uses_the_latest_assessment():
     [
         (lambda: IndexLevel("survy"), "Did you mean 'survey'"),
         (lambda: IndexSlope({"cpue": 1, "survy": 0}), "Did you mean 'survey'"),
-        (lambda: IndexSlope({"cpue": -1}), "weight of index 'cpue'"),
+        (lambda: IndexSlope({"cpue": -1}), r"indices\['cpue'\] must be"),
         (lambda: IndexSlope({"cpue": 0}), "weight above 0"),
         (lambda: IndexSlope(["cpue", "cpue"]), "each index once"),
-        (lambda: IndexSlope(5), "indices must be a name"),
+        (lambda: IndexSlope(5), "indices must be text, a list"),
         (lambda: IndexSlope(window=1), "at least 2"),
         (lambda: IndexLevel(reference=2001), r"number of years, or the years \(first, last\)"),
         (lambda: IndexLevel(reference=(2003, 2001)), "at least 2003"),

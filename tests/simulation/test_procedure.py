@@ -71,7 +71,7 @@ def test_decisions_start_after_the_fixed_tacs(schedule, years):
         ({"interval": 0}, "at least 1"),
         ({"lag": 0.5}, "whole number"),
         ({"fixed": [100]}, "dict of year: TAC"),
-        ({"fixed": {2005: -1}}, "fixed TAC for 2005"),
+        ({"fixed": {2005: -1}}, r"fixed\[2005\] must be"),
         ({"fixed": {2006: 1}}, "must start in 2005"),
         ({"fixed": {2005: 1, 2007: 1}}, "no gaps"),
     ],
