@@ -104,6 +104,7 @@ class Combined(Procedure):
                 estimates[f"{name}[{place}]" if name in estimates else name] = estimate
             flags = flags if advice.flags is None else flags | advice.flags
             kept, error = {**kept, **pack(advice.memory, f"{place}/")}, error or advice.error
-        if "F_target" in values and any(key.startswith("effort") for key in values):
+        efforts = [x for key, x in values.items() if key.startswith("effort")]
+        if "F_target" in values and not np.isnan(efforts).all():
             raise InputError("The parts of Combined can set F or effort, but not both.")
         return restated(Advice(None, raw, estimates, flags, kept, error), values)

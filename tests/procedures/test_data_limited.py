@@ -233,3 +233,11 @@ def test_rfb_has_no_multiplier_of_its_own_for_fast_growth(posterior):
         fast.run(IcesRfb())
     for rule, used in ((IcesRfb(k=0.31), 0.9), (IcesRfb(multiplier=0.6), 0.6)):
         assert (fast.run(rule).estimates["multiplier"] == used).all()
+
+
+def test_a_function_that_sets_only_a_size_combines_with_a_target_F(posterior):
+    both = Combined([lambda observed: mse.Controls(min_size=33), ConstantControls(F=0.2)])
+    run, plain = (futures(posterior).run(x) for x in (both, ConstantControls(F=0.2, min_size=33)))
+    assert_allclose(run.catch, plain.catch, rtol=1e-12)
+    with pytest.raises(mse.InputError, match="F or effort"):
+        futures(posterior).run(Combined([lambda observed: mse.Controls(effort=1), both]))
