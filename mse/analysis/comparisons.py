@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from mse.analysis.scores import Scores, tidy
-from mse.errors import InputError, unknown
+from mse.errors import InputError
+from mse.settings import checks
 
 
 def differences(scores: Scores, baseline: str | None, scenario: str | None) -> pd.DataFrame:
     scores.require_procedures()
     if not baseline:
         raise InputError("The experiment has no baseline. Name the procedure to compare with.")
-    if baseline not in scores.procedures:
-        raise unknown("baseline procedure", baseline, scores.procedures)
+    checks.one_of("baseline procedure", baseline, scores.procedures)
     row = scores.procedures.index(baseline)
     found = []
     for mixture in (scores.mixture(name, scenario) for name in scores.about):

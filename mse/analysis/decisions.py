@@ -10,7 +10,7 @@ from mse.analysis.factors import levels_of
 from mse.analysis.objective import Objective
 from mse.analysis.scores import Scores
 from mse.conditioning.fit import Fit
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.numerics.arrays import Floats
 from mse.settings import checks
 
@@ -30,15 +30,13 @@ def by_bins(
     scores: Scores, fits: Mapping[str, Fit], quantity: str, bins: int | Sequence[float]
 ) -> dict[str, Floats]:
     scores.require_procedures()
-    draws = scores.dataset["draw"].transpose("scenario", "replicate").values.astype(np.int64)
-    values = np.full(draws.shape, np.nan)
+    values = np.full(scores.draws.shape, np.nan)
     for row in np.flatnonzero(scores.weights):
         table = fits[scores.scenarios[row]].draws()
-        if quantity not in table:
-            raise unknown(
-                f"quantity in the scenario {scores.scenarios[row]!r}", quantity, table.columns
-            )
-        values[row] = table[quantity].to_numpy()[draws[row]]
+        checks.one_of(
+            f"quantity in the scenario {scores.scenarios[row]!r}", quantity, table.columns
+        )
+        values[row] = table[quantity].to_numpy()[scores.draws[row]]
     edges = _edges(values[scores.weights > 0], quantity, bins)
     places = np.searchsorted(edges[1:-1], values, side="right")
     digits = next(n for n in range(3, 18) if len({f"{x:.{n}g}" for x in edges}) == len(edges))

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from mse.errors import InputError, unknown
+from mse.errors import InputError
+from mse.settings import checks
 
 Factors = dict[str, dict[str, list[str]]]
 """For each factor and each of its levels, the names that have it."""
@@ -30,8 +31,7 @@ def levels_of(factors: Factors, factor: str) -> dict[str, list[str]]:
         raise InputError(
             "The scenarios' names hold no factors. Name them as mse.grid does: 'h=0.7 M=0.2'."
         )
-    if factor not in factors:
-        raise unknown("factor", factor, factors)
+    checks.one_of("factor", factor, factors)
     return {f"{factor}={level}": members for level, members in factors[factor].items()}
 
 

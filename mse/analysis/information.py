@@ -108,9 +108,8 @@ def drivers(scores: Scores, fits: Mapping[str, Fit], statistic: str) -> pd.DataF
             explained, slope = _between_levels(scores, factor, counted, means)
             chance = min((len(scores.factors[factor]) - 1) / mixture.futures, 1 / count)
             found[f"{SCENARIO}: {factor}"] = np.array([explained, total * chance, slope])
-    draws = scores.dataset["draw"].transpose("scenario", "replicate").values.astype(np.int64)
     for place, row in enumerate(counted if count >= _FEWEST else ()):
-        for name, values in _parameters(fits[scores.scenarios[row]], draws[row]):
+        for name, values in _parameters(fits[scores.scenarios[row]], scores.draws[row]):
             part = _explained(values, within[:, place], spread[:, place])
             found[name] = found.get(name, 0) + weights[place] * part
     scale = np.abs(mixture.values).max(axis=(1, 2))

@@ -14,6 +14,7 @@ from mse.analysis.objective import Objective
 from mse.analysis.pooling import Pooled
 from mse.errors import InputError, unknown
 from mse.numerics.arrays import Bools, Floats, Ints
+from mse.settings import checks
 from mse.statistics.measure import About
 
 _QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
@@ -65,8 +66,7 @@ class Scores:
     def values(self, statistic: str) -> Floats:
         """Procedures by scenarios by replicates, and by years if the statistic has them."""
         self.require_procedures()
-        if statistic not in self.about:
-            raise unknown("statistic", statistic, self.about)
+        checks.one_of("statistic", statistic, self.about)
         if statistic not in self._read:
             if statistic in self.yearly:
                 stored = self.dataset["yearly_score"].sel(yearly_statistic=statistic)
@@ -84,6 +84,11 @@ class Scores:
             stored.load()
         cell = stored.isel(scenario=scenarios, procedure=self.procedures.index(procedure))
         return np.asarray(cell.values)
+
+    @cached_property
+    def draws(self) -> Ints:
+        """Scenarios by replicates: which of the fit's draws each was."""
+        return self.dataset["draw"].transpose("scenario", "replicate").values.astype(np.int64)
 
     @cached_property
     def has_F(self) -> Bools:

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mse.analysis.objective import Objective
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.numerics.arrays import Floats
 from mse.priors.values import RUN_K
 from mse.settings import checks
@@ -77,8 +77,7 @@ def resolve(
 def check_objectives(objectives: Sequence[Objective], known: Mapping[str, About]) -> None:
     check("objectives", objectives, Sequence[Objective])
     for objective in objectives:
-        if objective.statistic not in known:
-            raise unknown("statistic in an objective", objective.statistic, known)
+        checks.one_of("statistic in an objective", objective.statistic, known)
         if known[objective.statistic].unit == "probability":
             name = f"The threshold for {objective.statistic!r}, a probability,"
             checks.number(name, objective.threshold, at_least=0, at_most=1)

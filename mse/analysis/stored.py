@@ -14,8 +14,9 @@ from mse.analysis.scores import names
 from mse.analysis.scoring import Statistics, describe, resolve, score
 from mse.conditioning.fit import Fit
 from mse.data.fishery import Series
-from mse.errors import InputError, ResultWarning, unknown
+from mse.errors import InputError, ResultWarning
 from mse.io import netcdf, privacy
+from mse.settings import checks
 from mse.simulation.trajectories import Trajectories
 from mse.statistics.measure import Statistic
 
@@ -88,8 +89,7 @@ def from_group(node: xr.DataTree) -> Fit:
 def trajectories(dataset: xr.Dataset, scenario: str, procedure: str) -> Trajectories:
     _require_trajectories(dataset)
     for kind, name in (("scenario", scenario), ("procedure", procedure)):
-        if name not in names(dataset, kind):
-            raise unknown(kind, name, names(dataset, kind))
+        checks.one_of(kind, name, names(dataset, kind))
     cell = dataset.sel(scenario=scenario, procedure=procedure)
     fields: dict[str, Any] = {name: cell[name].values for name in CONSTANTS}
     for name in ("last_tac", "last_catch"):

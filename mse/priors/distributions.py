@@ -91,9 +91,7 @@ class Normal(Prior):
     mean: Finite
     sd: Positive
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
+    support = -math.inf, math.inf
 
     def from_normal(self, z: Floats) -> Floats:
         return self.mean + self.sd * z
@@ -120,9 +118,7 @@ class LogNormal(Prior):
         checks.number("LogNormal cv", cv, above=0)
         return cls.from_median(mean / math.hypot(1, cv), cv)
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, math.inf
+    support = 0, math.inf
 
     def from_normal(self, z: Floats) -> Floats:
         return self.median * np.exp(self.sigma * z)
@@ -138,9 +134,7 @@ class LogitNormal(Prior):
     mean: Finite
     sd: Positive
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, 1
+    support = 0, 1
 
     def from_normal(self, z: Floats) -> Floats:
         return special.expit(self.mean + self.sd * z)
@@ -195,9 +189,7 @@ class InverseGamma(Prior):
     scale: Positive
     root: bool = False
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, math.inf
+    support = 0, math.inf
 
     def from_normal(self, z: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):

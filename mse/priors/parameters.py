@@ -115,9 +115,7 @@ def owners(parameters: Mapping[str, Parameter]) -> dict[str, str]:
 class Drawn(Prior):
     """Marks a parameter whose values come with imported draws, and which needs no prior."""
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
+    support = -math.inf, math.inf
 
     def from_normal(self, z: Floats) -> Floats:
         raise InputError(

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from mse.data.fishery import AgeComposition, Series
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.io.privacy import Reason
 from mse.management.procedure import Memory, Observations
 from mse.numerics.arrays import Floats, row_sum
@@ -57,8 +57,7 @@ class _IndexEstimator(Estimator):
         count = len(observed.last_tac)
         total, used, problems = np.zeros(count), [], []
         for name, weight in self._weights(observed.indices).items():
-            if name not in observed.indices:
-                raise unknown("index", name, observed.indices)
+            checks.one_of("index", name, observed.indices)
             series = observed.indices[name]
             if not weight:
                 continue

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.io.privacy import Reason
 from mse.management.procedure import Observations
 from mse.numerics.arrays import Floats, Ints
@@ -56,8 +56,7 @@ def pick(what: str, name: str | None, sources: Mapping[str, _Source]) -> tuple[s
         if len(sources) != 1:
             raise InputError(f"Name one {what}. The data have: {', '.join(sources) or '(none)'}.")
         (name,) = sources
-    if name not in sources:
-        raise unknown(what, name, sources)
+    checks.one_of(what, name, sources)
     return name, sources[name]
 
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from mse.data.fishery import Series
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.io.privacy import Reason
 from mse.management.procedure import Flag, Memory, Observations
 from mse.numerics.arrays import Bools, Floats
@@ -122,8 +122,7 @@ class _Production(Estimator):
             raise InputError(f"{type(self).__name__} needs an abundance index; the data have none.")
         chosen = []
         for name in self.indices or observed.indices:
-            if name not in observed.indices:
-                raise unknown("index", name, observed.indices)
+            checks.one_of("index", name, observed.indices)
             series = observed.indices[name]
             if not len(series):
                 continue

@@ -20,6 +20,7 @@ from mse.model.contract import OperatingModel
 from mse.numerics.arrays import Bools, Floats, Ints
 from mse.numerics.derivatives import Tape
 from mse.observation.lengths import pooled
+from mse.settings import checks
 from procedures.estimators.refit_draws import is_spent, quantities, sampled
 from procedures.stages import Estimate, Estimator, Sampled
 
@@ -225,8 +226,7 @@ class Refit(Estimator):
         for name, share, bycatch in zip(
             fishery.names, fishery.shares, fishery.bycatch, strict=True
         ):
-            if name not in observed.fleet_catch:
-                raise unknown("fleet in Refit's model", name, observed.fleet_catch)
+            checks.one_of("fleet in Refit's model", name, observed.fleet_catch)
             known, pending = observed.fleet_catch[name].values, observed.pending.values
             catches[name] = Series(removals.years, np.hstack([known, share * pending + bycatch]))
         return catches
