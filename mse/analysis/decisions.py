@@ -32,10 +32,8 @@ def by_bins(
     scores.require_procedures()
     values = np.full(scores.draws.shape, np.nan)
     for row in np.flatnonzero(scores.weights):
-        table = fits[scores.scenarios[row]].draws()
-        checks.one_of(
-            f"quantity in the scenario {scores.scenarios[row]!r}", quantity, table.columns
-        )
+        table = fits[name := scores.scenarios[row]].draws()
+        checks.one_of(f"quantity in the scenario {name!r}", quantity, table.columns)
         values[row] = table[quantity].to_numpy()[scores.draws[row]]
     edges = _edges(values[scores.weights > 0], quantity, bins)
     places = np.searchsorted(edges[1:-1], values, side="right")
