@@ -53,6 +53,7 @@ def test_values_that_fit_are_accepted(annotation, values):
         (FEW, 2.0, "x must be a whole number, not 2.0."),
         (FEW, 0, "x must be at least 1, not 0."),
         (FEW, 31, "x must be at most 30, not 31."),
+        (Annotated[int, Range(above=0)], 0, "x must be a number above 0, not 0."),
         (bool, 1, "x must be True or False, not 1."),
         (BY_YEAR, "a", "x must be a number or a dict of year: number, not 'a'."),
         (BY_YEAR, {"2020": 1}, "A year in x must be a whole number, not '2020'."),

@@ -97,7 +97,7 @@ def check(name: str, value: Any, annotation: Any) -> None:
 def _check_number(name: str, value: Any, kind: Any, limits: Range) -> None:
     if kind is int:
         checks.whole(name, value, at_least=limits.at_least, at_most=limits.at_most)
-    elif kind is float or checks.is_number(value) or not isinstance(value, kind):
+    if isinstance(value, int | float) or not isinstance(value, kind):
         checks.number(name, value, **limits._asdict())
     else:  # a prior
         low = next((x for x in (limits.above, limits.at_least) if x is not None), -math.inf)
