@@ -27,7 +27,9 @@ REPLICATES = 1000
 def _albacore(replicates: int) -> int:
     """Reading the run, 30 years of five index rules, and their statistics."""
     model = Assessed(mse.read_assessment(CASES / "stock-synthesis/io-albacore"), draws=replicates)
-    index = next(name for name, x in model.usual_monitoring.items() if x.stop is None)
+    index = next(
+        name for name, x in model.parts.observation.usual_monitoring.items() if x.stop is None
+    )
     rules = {
         str(gain): Empirical(
             IndexSlope(index), SlopeRule(gain_up=gain, gain_down=gain), Limits(up=0.15, down=0.15)
@@ -36,7 +38,7 @@ def _albacore(replicates: int) -> int:
     }
     study = mse.Experiment({"base": model}, rules, years=30, replicates=replicates)
     study.run(workers=1, progress=False, fresh=True).performance()
-    return 5 * 30 * model.structure.cells * len(model.structure.seasons)
+    return 5 * 30 * (structure := model.parts.dynamics.structure).cells * len(structure.seasons)
 
 
 def _saithe(replicates: int) -> int:

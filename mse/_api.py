@@ -23,7 +23,8 @@ from mse.long_term.points import ReferencePoints, refpoints, scan_F
 from mse.management.controls import Controls
 from mse.management.procedure import Advice, Flag, Function, Observations, Procedure, Schedule
 from mse.model.beliefs import StatusPrior
-from mse.model.contract import OperatingModel, Step
+from mse.model.contract import OperatingModel
+from mse.model.dynamics import Step
 from mse.model.forcing import Deviations, Forcing
 from mse.model.targets import References
 from mse.observation.index import AgeSample, Index, Profiled

@@ -1,8 +1,8 @@
 """What is true: stock dynamics, biology and events."""
 
 from operating_models.age_structured.model import AgeStructured
-from operating_models.assessed import Assessed
 from operating_models.assessed.fitted import FittedRecruitment
+from operating_models.assessed.model import Assessed
 from operating_models.biology import Biology, Fleet, FromYears
 from operating_models.biomass_models import DelayDifference, Production, psi_prior, shape_for
 from operating_models.changes import GrowthChange, MovementChange, SelectivityChange, ShareChange

@@ -1,15 +1,19 @@
 """Models that follow biomass alone: surplus production, and delay-difference."""
 
+import functools
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, cast
+from typing import Annotated, Any, ClassVar, cast
 
 import numpy as np
 from scipy import special
 
 from mse.errors import InputError
-from mse.model.contract import OperatingModel, Step, lasting
+from mse.model.contract import OperatingModel, Parts
+from mse.model.dynamics import Dynamics, Step
+from mse.model.equilibria import lasting
 from mse.model.forcing import Forcing
+from mse.model.past import Past
 from mse.numerics.arrays import Floats
 from mse.numerics.roots import bisected
 from mse.priors import Drawn, LogitNormal, Parameter, Prior, Shared
@@ -25,21 +29,33 @@ _REMNANT = 1e-9
 """Of K. Production can be negative, but biomass cannot."""
 
 
+class _Lumped(Dynamics):
+    noise_multiplies_biomass = True
+
+
+class _Lagged(_Lumped):
+    """The state is the biomass of the last years, oldest first."""
+
+    def with_biomass(self, state: tuple[Floats, ...], biomass: Floats, starting: bool) -> Any:
+        return (biomass,) * len(state) if starting else (*state[:-1], biomass)
+
+
 @dataclass(frozen=True)
 class _BiomassModel(OperatingModel):
     _: KW_ONLY
     initial_depletion: PositiveParameter = 1.0
     random_start: bool = False
-    noise_multiplies_biomass = True
+    _dynamics: ClassVar[type[Dynamics]] = _Lumped
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.random_start and not self.deviations:
             raise InputError("random_start needs deviations=mse.Deviations(sigma).")
 
-    @property
-    def first_deviation_year(self) -> int:
-        return self.first_year + (not self.random_start)
+    @functools.cached_property
+    def parts(self) -> Parts:
+        past = Past(self, random_cohorts=int(self.random_start))
+        return super().parts._replace(dynamics=self._dynamics(self), past=past)
 
     def _first_biomass(self, p: Values) -> Floats:
         biomass: Floats = p["K"] * p["initial_depletion"] * p.get("initial_noise", [1.0])[0]
@@ -143,17 +159,13 @@ class DelayDifference(_BiomassModel):
     psi: Annotated[Parameter, Range(above=0, below=1)]
     steepness: Annotated[Parameter, Range(above=0.2, at_most=1)]
     lag: PositiveCount = 1
+    _dynamics = _Lagged
 
     def start(self, p: Values) -> tuple[Floats, ...]:
         return (self._first_biomass(p),) * self.lag
 
     def biomass(self, state: tuple[Floats, ...], p: Values) -> Floats:
         return state[-1]
-
-    def with_biomass(
-        self, state: tuple[Floats, ...], biomass: Floats, starting: bool
-    ) -> tuple[Floats, ...]:
-        return (biomass,) * self.lag if starting else (*state[:-1], biomass)
 
     def step(self, state: tuple[Floats, ...], p: Values, catch: Floats, forcing: Forcing) -> Step:
         taken, rate = _catch(state[-1], catch, forcing)

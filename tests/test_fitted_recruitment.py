@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.model.given import Pairs
+from mse.model.assessed import Pairs
 from mse.study import load_experiment
 from operating_models import Assessed, FittedRecruitment, FromYears
 from operating_models.assessed.stock_types import estimated_Blim
@@ -115,7 +115,9 @@ def test_given_curves_keep_their_shares_their_table_and_their_level():
     table = curves.table(assessment)[["a", "b", "sigma", "share"]].to_numpy()
     assert table.tolist() == [[0.2, 1000, 0.3, 0.5], [5e8, 1e6, 0.2, 0.5]]
 
-    broken = Assessed(assessment, recruitment=curves.replace(fits=flat)).with_break(10.0)
+    broken = Assessed(assessment, recruitment=curves.replace(fits=flat)).parts.dynamics.with_break(
+        10.0
+    )
     assert broken.recruitment.table(assessment).loc["segmented", "a"] == pytest.approx(50)
     with pytest.raises(mse.InputError, match="leave out breakpoint"):
         FittedRecruitment(fits=FITS, breakpoint=500)

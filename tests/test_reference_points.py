@@ -124,7 +124,7 @@ def test_a_study_has_the_peak_without_a_Blim_or_with_one_out_of_reach(Blim):
     b, limits = ices_stock.biology(0), {"Blim": Blim} if Blim else {}
     peak = minimize_scalar(lambda F: -ices_stock.per_recruit(b, F)[1], bounds=(0.01, 2)).x
     model = flat(0, 0, draws=2, references=mse.References(limits=limits))
-    found = model.record(True).points
+    found = model.parts.past.draws(True).points
     assert found["f_msy"] == pytest.approx(peak, abs=0.02)
 
 
@@ -135,7 +135,7 @@ def test_a_yield_with_no_top_gives_the_F_that_leaves_two_fifths():
         years=range(2000, 2012), ages=range(1, 4), numbers=N, F=F, **tables
     )
     model = Assessed(level, recruitment=FittedRecruitment("segmented", breakpoint=1), draws=2)
-    found = model.record(True).points
+    found = model.parts.past.draws(True).points
     # The stock is 1 / (1 - exp(-M - F)) recruits.
     wanted = -np.log(1 - (1 - np.exp(-0.2)) / 0.4) - 0.2
     assert found["b_msy"] == pytest.approx(1000 / (1 - np.exp(-0.2 - found["f_msy"])), rel=0.01)

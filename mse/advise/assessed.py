@@ -9,12 +9,13 @@ import numpy as np
 from mse.advise.recommendation import amount
 from mse.assessment.model import Assessment
 from mse.errors import InputError
+from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
-from mse.model.given import Given
 from mse.observation.shortcut import Shortcut
 from mse.settings import checks
-from mse.simulation.loop import Futures, Posterior
-from mse.simulation.observer import Sample
+from mse.simulation.loop import Futures
+from mse.simulation.observer import Observed
+from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 
 _REVISION = 0.2
@@ -45,11 +46,11 @@ def updated(model: OperatingModel, assessment: Assessment | None) -> OperatingMo
     return found
 
 
-def estimates(model: OperatingModel, shortcut: Shortcut) -> list[Sample]:
+def estimates(model: OperatingModel, shortcut: Shortcut) -> list[Observed]:
     """The shortcut's series with no error: the best fit's, or else the medians of the draws."""
-    assert isinstance(model, Given)
-    best = model.record(False)
-    record = best or model.record(True)
+    past = model.parts.past
+    assert isinstance(past, AssessedPast)
+    record = past.draws(False) or past.draws(True)
     assert record
     exact = Scenario(model, shortcut=Shortcut(lag=shortcut.lag, at_age=shortcut.at_age))
     count = len(record.draws["K"])
@@ -62,10 +63,11 @@ def cautions(study: Any, model: Any) -> Iterator[str]:
     yield from model.proof().doubts
     if model is study:
         return
-    if model.biomass_unit != study.biomass_unit:
+    unit, tested = (x.parts.dynamics.biomass_unit for x in (model, study))
+    if unit != tested:
         yield (
-            f"The new assessment's spawning biomass is in {model.biomass_unit!r}, and the study's "
-            f"in {study.biomass_unit!r}. Nothing is converted."
+            f"The new assessment's spawning biomass is in {unit!r}, and the study's "
+            f"in {tested!r}. Nothing is converted."
         )
     before, after = study.assessment.biomass, model.assessment.biomass
     if before is None or after is None:

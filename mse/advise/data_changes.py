@@ -75,10 +75,12 @@ def on_changes(model: OperatingModel, data: Data, revisions: bool = True) -> Ite
     if not revisions:
         return
     pairs = (
-        {} if ("catches", "catch") in model.invented else {"The catch": (study.catch, data.catch)}
+        {}
+        if ("catches", "catch") in model.parts.observation.invented
+        else {"The catch": (study.catch, data.catch)}
     )
     for name, series in study.indices.items():
-        if ("indices", name) in model.invented:
+        if ("indices", name) in model.parts.observation.invented:
             continue
         if name in data.indices:
             pairs[f"The index {name!r}"] = series, data.indices[name]

@@ -13,11 +13,6 @@ from mse.model.contract import OperatingModel
 from mse.settings import checks
 
 
-def is_made_up(model: OperatingModel) -> bool:
-    """Whether the model simulates its past catches, so that those in its data only mark years."""
-    return ("catches", "catch") in model.invented
-
-
 def fitting_study(
     data: Data | None,
     lengths: Mapping[str, LengthComposition] | None,
@@ -29,13 +24,13 @@ def fitting_study(
     checks.instance("lengths", lengths or {}, Mapping, "a dict of name: mse.read_lengths(...)")
     given = data or _real(model)
     given = dataclasses.replace(given, lengths={**given.lengths, **(lengths or {})})
-    if data is None and is_made_up(model):
+    if data is None and not model.parts.past.has_real_catches:
         ends = [int(table.years[-1]) for table in given.lengths.values()]
         years = np.arange(given.years[0], max([model.managed_year - 1, *ends]) + 1)
         blank = Series(years, np.zeros(len(years)))
         given = dataclasses.replace(given, catches=dict.fromkeys(given.catches, blank))
     if procedure.uses_lengths:
-        sampled = model.sources_of("lengths")
+        sampled = model.parts.observation.of_kind("lengths")
         for name in given.lengths if sampled else ():
             checks.one_of("length sample", name, sampled)
         if not given.lengths:
@@ -50,7 +45,9 @@ def _real(model: OperatingModel) -> Data:
     """The study's data, without the series whose values the model makes up."""
     kinds = {
         kind: {
-            k: x for k, x in getattr(model.data, kind).items() if (kind, k) not in model.invented
+            k: x
+            for k, x in getattr(model.data, kind).items()
+            if (kind, k) not in model.parts.observation.invented
         }
         for kind in ("indices", "ages", "lengths")
     }
@@ -64,7 +61,7 @@ def _matched(data: Data, model: OperatingModel, uses_ages: bool) -> Data:
             f"The study's fleets are {', '.join(fleets)}, but the data have "
             f"{', '.join(data.catches)}. Give a catch column for each fleet, under its name."
         )
-    for name, source in model.sources_of("ages").items() if uses_ages else ():
+    for name, source in model.parts.observation.of_kind("ages").items() if uses_ages else ():
         ages = source.bins
         if name in data.ages and data.ages[name].ages.tolist() != list(ages):
             raise InputError(

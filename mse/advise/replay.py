@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from mse.advise import assessed, data_changes, tested
-from mse.advise.matching import fitting_study, is_made_up
+from mse.advise.matching import fitting_study
 from mse.advise.recommendation import Recommendation, amount, finite
 from mse.assessment.model import Assessment
 from mse.data.fishery import Data, LengthComposition, Series
@@ -18,14 +18,13 @@ from mse.io import privacy
 from mse.management.manager import Decision, Manager
 from mse.management.procedure import Flag, Observations, Procedure, Schedule
 from mse.model.fishery import Fishery
-from mse.model.given import Given
 from mse.numerics.arrays import Floats
 from mse.results import Results
 from mse.runner.plan import Plan
 from mse.settings import checks
 from mse.settings.ranges import NonNegative, check
 from mse.simulation.ledger import Ledger
-from mse.simulation.observer import Sample
+from mse.simulation.observer import Observed
 from mse.simulation.scenario import Scenario
 
 
@@ -49,7 +48,7 @@ def advise(
     if data is not None and assessment is not None:
         raise InputError("Give new data or a new assessment, which holds its own, but not both.")
     model = assessed.updated(world.model, assessment)
-    from_assessment = data is None and isinstance(model, Given)
+    from_assessment = data is None and not model.parts.past.is_simulated
     if not from_assessment:  # a procedure that needs a shortcut assessment then says so
         world = dataclasses.replace(world, shortcut=None)
     checks.instance("data", data, (Data, type(None)), "the result of mse.read_data(...)")
@@ -61,7 +60,7 @@ def advise(
     if from_assessment:
         warnings += assessed.cautions(world.model, model)
         data = model.data
-    has_catches = data is not None or not is_made_up(world.model)
+    has_catches = data is not None or world.model.parts.past.has_real_catches
     data = fitting_study(data, lengths, world.model, procedure, warnings)
     if has_catches and not world.shortcut:  # an assessment must itself reach those years
         data = _with_known(data, schedule, world.model.fishery)
@@ -166,7 +165,7 @@ class _Replay:
     first: int
     year: int
     has_catches: bool
-    assessed: Sequence[Sample]
+    assessed: Sequence[Observed]
 
     def __post_init__(self) -> None:
         self.warnings: list[str] = []

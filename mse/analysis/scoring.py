@@ -28,7 +28,7 @@ def defaults(models: Sequence[Any] = ()) -> dict[str, Statistic]:
     blim = bool(known) and all("Blim" in names for names in known)
     level, limit = (1.0, "Blim") if blim else (0.2, "K") if unfished else (0.5, "b_msy")
     # A poorer level of recruitment must not lower the limit along with the stock.
-    if limit == "K" and any(RUN_K in x.own_references for x in models):
+    if limit == "K" and any(RUN_K in x.parts.equilibria.own_references for x in models):
         limit = RUN_K
     found = {
         "average_catch": AverageCatch(),

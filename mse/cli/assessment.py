@@ -15,7 +15,7 @@ from mse.cli.messages import aligned
 from mse.conditioning.job import Conditioning
 from mse.errors import InputError
 from mse.inference.sampler import Sampler
-from mse.model.given import percent
+from mse.model.assessed import percent
 from mse.model.reference_points import reference_points
 from mse.model.stock import complete
 from mse.study import SCRIPT
@@ -58,15 +58,19 @@ def _described(model: Any) -> tuple[str, list[str]]:
     if len(shares := model.fishery.shares) > 1:
         pairs = zip(model.fishery.names, shares, model.fishery.managed, strict=True)
         rows += [[x, f"{y:.1%} of the TAC" if on else "outside the TAC"] for x, y, on in pairs]
-        if model.future.by_effort:
+        if model.parts.dynamics.future.by_effort:
             rows.append(["", "The fleets keep their relative F, so these shares follow the fish."])
     lines += ["The future", *(f"  {x}" for x in aligned(rows)), ""]
     rows = [["index", "years", "sigma", "autocorrelation", "in future"]]
-    for name, plan in model.usual_monitoring.items():
+    for name, plan in model.parts.observation.usual_monitoring.items():
         years, own = model.data.indices[name].years, model.all_indices[name].sigma
         when = "every year" if plan.every == 1 else f"every {plan.every} years"
         if plan.stop:
-            when = "switched off" if model.continued[name].switched_off else "stopped"
+            when = (
+                "switched off"
+                if model.parts.observation.continued[name].switched_off
+                else "stopped"
+            )
         span = f"{years[0]}-{years[-1]}"
         rows.append([name, span, f"{own:.2f}", f"{plan.autocorrelation:.2f}", when])
     lines += aligned(rows) if len(rows) > 1 else ["It has no index of abundance."]
@@ -104,7 +108,7 @@ def study(
             files = [x for x in source.iterdir() if x.is_file()] if source.is_dir() else [source]
             contents |= {"data" / place / file.name: file for file in files}
             arguments[name] = place if source.is_dir() else place / source.name
-    fitted = first.assessment.ages is not None and not first.has_unfished
+    fitted = first.fitted_curves is not None
     if Blim is not None and not fitted:
         raise InputError(
             "--blim is for a study of ICES' kind, as from SAM, an FLStock or TAF. Leave it out, "
@@ -125,12 +129,14 @@ def study(
 
 
 def _for_others(model: Any, notes: list[str]) -> dict[str, Any]:
-    ongoing = {name: x for name, x in model.usual_monitoring.items() if x.stop is None}
+    ongoing = {
+        name: x for name, x in model.parts.observation.usual_monitoring.items() if x.stop is None
+    }
     if not ongoing:
         notes.append("Note: no index goes on, so no procedure that steers by one is tested.")
     reach = 2 * max((x.every for x in ongoing.values()), default=1) + 1
     points, catch = _typical_msy(model), model.fishery.under_tac(model.data)
-    rate, record = points["msy"] / points["b_msy"], model.record(True)
+    rate, record = points["msy"] / points["b_msy"], model.parts.past.draws(True)
     depleted = np.mean(record.biomass[-1] < 0.2 * record.draws["K"]) > 0.025
     return {
         "aged": model.assessment.ages is not None,
@@ -147,7 +153,7 @@ def _for_others(model: Any, notes: list[str]) -> dict[str, Any]:
 
 def _typical_msy(model: Any) -> dict[str, float]:
     """That of the best fit, or else the median of some draws."""
-    draws = (model.record(False) or model.record(True)).draws
+    draws = (model.parts.past.draws(False) or model.parts.past.draws(True)).draws
     draws = {name: x[:: -(-len(x) // 200)] for name, x in draws.items()}
     with np.errstate(all="ignore"):
         points = reference_points(model, model.prepare(complete(model, draws, len(draws["K"]))))

@@ -42,10 +42,11 @@ def filled(model: Any, Blim: float | None, notes: list[str]) -> dict[str, Any]:
         points["Btrigger"] = _written(*(own, _OWN) if own > Blim else (1.4 * Blim, "1.4 Blim"))
     named = {name: float(value) for name, (value, _) in points.items()}
     model = model.replace(references=References(limits=named))
-    record = model.record(True)
+    record = model.parts.past.draws(True)
     Bpa, source = limits.precautionary(Blim, record.biomass[-1], record.source)
     points.setdefault("Btrigger", _written(Bpa, f"Bpa: {source}"))
-    points["F_MSY"] = _written(model.msy_proxy[1], model.msy_basis)
+    target, basis = model.parts.equilibria.msy_definition
+    points["F_MSY"] = _written(target[1], basis)
     return {
         "model": model,
         "points": points,

@@ -27,8 +27,8 @@ class Cohorts(Transform):
         sampled = [years[0] for x, years, _ in fitted_sources(model) if x.kind != "indices"]
         if not sampled:
             return None
-        first = max(model.first_year + 1, min(sampled) - model.age_count)
-        early = sum(year < first for year in model.deviation_years)
+        first = max(model.first_year + 1, min(sampled) - model.parts.dynamics.age_count)
+        early = sum(year < first for year in model.parts.past.deviation_years)
         return cls(target, early) if early < len(target.deviations) else None
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
@@ -41,7 +41,10 @@ class Cohorts(Transform):
         """Each year is tried without its deviation, to see the recruits that the curve gives."""
         target, model, catches = self._target, self._target.model, self._target.records.catches
         assert model.deviations
-        start, years = len(target.priors) + self._early, model.deviation_years[self._early :]
+        start, years = (
+            len(target.priors) + self._early,
+            model.parts.past.deviation_years[self._early :],
+        )
         stock = Stock(model, target.draws(target.problem.values(points), len(points)), len(points))
         own = model.deviations.select(stock.p, "deviations")
         sigmas, rho = model.deviations.sigmas(own, years), own["autocorrelation"]
@@ -53,8 +56,11 @@ class Cohorts(Transform):
                 stock.replay(catches, year - 1)
                 noise, trial = stock.timeline.edit("noise", year, year), stock.fork()
                 noise[...] = 1.0
-                trial.relive(catches)
-                recruits, shift = model.recruits(trial.state), model.deviations.log_mean(sigma)
+                trial.replay(catches, year)
+                recruits, shift = (
+                    model.parts.dynamics.recruits(trial.state),
+                    model.deviations.log_mean(sigma),
+                )
                 # Recruits that are spawned later in the year are not yet known.
                 centre = shift + (0.0 if recruits is None else np.log(recruits))
                 normal = given if to_cohorts else (given - centre) / sigma

@@ -43,16 +43,16 @@ def check_comparable(jobs: Mapping[str, Conditioning]) -> None:
 
 def _fitted(model: OperatingModel) -> dict[str, np.ndarray]:
     found = {"catch": np.append(model.data.years, model.data.catch.values)}
-    for name in model.real_indices:
+    for name in model.parts.observation.real_indices:
         found[f"index {name!r}"] = np.append(
             model.modelled(name).years, model.modelled(name).values
         )
-    for name in model.sources_of("ages").keys() & model.data.ages.keys():
+    for name in model.parts.observation.of_kind("ages").keys() & model.data.ages.keys():
         table = model.data.ages[name].between(model.first_year)
         found[f"age data {name!r}"] = np.concatenate(
             [table.years, table.ages, table.counts.ravel()]
         )
-    for name in model.sources_of("lengths").keys() & model.data.lengths.keys():
+    for name in model.parts.observation.of_kind("lengths").keys() & model.data.lengths.keys():
         sizes = model.data.lengths[name].between(model.first_year).effective()
         found[f"length data {name!r}"] = np.concatenate(
             [sizes.years, sizes.edges, sizes.counts.ravel()]

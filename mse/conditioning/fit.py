@@ -12,7 +12,7 @@ from mse.conditioning.future import Finding
 from mse.conditioning.index_checks import WITHOUT
 from mse.conditioning.summary import YEARLY
 from mse.io import netcdf, outputs
-from mse.simulation.loop import Posterior
+from mse.simulation.present import Posterior
 
 
 class Fit:

@@ -11,13 +11,16 @@ from mse.errors import InputError
 from mse.io.privacy import quoted
 from mse.management.controls import Controls
 from mse.management.procedure import Advice, Memory, Observations, Procedure
-from mse.model.contract import UNLIMITED, OperatingModel
+from mse.model.contract import OperatingModel
+from mse.model.dynamics import UNLIMITED
 from mse.model.forcing import Orders
-from mse.model.stock import LEVEL, Stock, recorded_catches
+from mse.model.stock import Stock
 from mse.numerics.arrays import Floats, total
 from mse.numerics.streams import Streams
 from mse.observation.monitoring import Monitoring
-from mse.simulation.loop import Futures, Posterior
+from mse.priors.values import LEVEL
+from mse.simulation.loop import Futures
+from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 from mse.simulation.trajectories import Trajectories
 from mse.statistics.yardsticks import instantaneous
@@ -88,7 +91,7 @@ def _near(what: str, ratio: float, within: float = _SETTLED) -> Finding:
 
 def _long_run(model: OperatingModel, posterior: Posterior) -> Iterator[Finding]:
     """Without noise, for the draw with the middle biomass."""
-    draws, count = posterior.draws, len(_MULTIPLES)
+    draws, count, equilibria = posterior.draws, len(_MULTIPLES), model.parts.equilibria
     row = int(np.argsort(draws["biomass"])[len(draws["K"]) // 2])
     draws = {name: np.full(count, x[row]) for name, x in draws.items()}
     F = draws["f_msy"] if "f_msy" in draws else instantaneous(draws["harvest_rate_msy"])
@@ -97,15 +100,15 @@ def _long_run(model: OperatingModel, posterior: Posterior) -> Iterator[Finding]:
     stock = Stock(model, draws, count, years=_SPELLS * spell, streams=streams, noisy=False)
     if "survival" in stock.timeline.tables:  # die-offs that strike at random
         stock.timeline.edit("survival", model.managed_year)[...] = 1
-    stock.replay(recorded_catches(model), model.managed_year)
+    stock.past.to_present(stock)
     what, closed = "the unfished level", draws.get("unfished", draws["K"])[0]
     if model.fishery.outside is not None and model.fishery.outside.any():
-        left = model.steady(stock.p, 0 * F).biomass[0]
+        left = equilibria.at(stock.p, 0 * F).biomass[0]
         what, closed = f"the {left / closed:.0%} of the unfished level that bycatch leaves", left
-    shared = posterior.noisy and not model.has_unfished
-    ends = np.array([closed if model.has_unfished else np.nan, draws["b_msy"][0]])
+    shared = posterior.noisy and not equilibria.has_unfished
+    ends = np.array([closed if equilibria.has_unfished else np.nan, draws["b_msy"][0]])
     biomass, catch = _settled(stock, F * _MULTIPLES, spell, np.where([False, shared], np.nan, ends))
-    if model.has_unfished:
+    if equilibria.has_unfished:
         yield _near(f"Biomass after a long closure, over {what}", biomass[0] / closed)
     at_msy, within = (biomass[_AT_MSY], catch[_AT_MSY]), _SETTLED
     if shared:  # All draws have the medians of a noisy future for their reference points.
@@ -119,16 +122,16 @@ def _long_run(model: OperatingModel, posterior: Posterior) -> Iterator[Finding]:
 
 def _settled(stock: Stock, F: Floats, spell: int, ends: Floats) -> tuple[Floats, Floats]:
     """Mean biomass and catch, once they stay put, or stay at the `ends` that were foretold."""
-    model, fishery = stock.model, stock.model.fishery
+    fishery = stock.model.fishery
     # A bycatch of a fixed weight is a part of MSY, and no part of an unfished stock.
     wanted = fishery.managed[:, None] * UNLIMITED * stock.p["K"] + np.outer(fishery.bycatch, F > 0)
     counted, last = fishery.managed | (fishery.bycatch > 0), np.full(2, np.inf)
     for _ in range(_SPELLS):
         rows = []
         for _ in range(spell):
-            state, before = stock.state, stock.biomass()
+            before = stock.biomass()
             step = stock.advance(wanted, Orders(F=F, free=True))
-            spawning = model.outcome(stock.p, state, step, False).get("biomass", before)
+            spawning = stock.outcome(step).get("biomass", before)
             rows.append([spawning, total(step.catch[counted])])
         biomass, catch = np.mean(rows, axis=0)
         now = biomass[[0, _AT_MSY]]

@@ -11,8 +11,8 @@ from mse.conditioning.ranges import Unweighted
 from mse.conditioning.surface import Surface
 from mse.errors import InputError
 from mse.inference.problem import PosteriorSample
-from mse.model.stock import Draws
 from mse.numerics.arrays import Floats
+from mse.priors.values import Draws
 
 NOT_CURVED = (
     "The fit is not curved upwards in every direction at the mode (its Hessian is not positive "

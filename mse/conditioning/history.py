@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mse.model.contract import OperatingModel
-from mse.model.stock import SHORTFALL, Draws, Stock, recorded_catches
+from mse.model.stock import SHORTFALL, Stock
 from mse.numerics.arrays import Bools, Floats, Ints, total
 from mse.observation.source import Source
+from mse.priors.values import Draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Records:
     @classmethod
     def of(cls, model: OperatingModel) -> "Records":
         values = {x.key: x.fitted(real)[..., None] for x, _, real in fitted_sources(model)}
-        return cls(recorded_catches(model), values)
+        return cls(model.parts.past.catches, values)
 
     def table(self) -> Floats:
         """A row of every value for each data set."""
@@ -55,7 +56,9 @@ def fitted_sources(model: OperatingModel) -> list[tuple[Source, list[int], Float
     found = []
     for source in model.sources:
         years, values = source.to_fit(model.data)
-        if (used := years >= model.first_year).any() and source.key not in model.invented:
+        if (
+            used := years >= model.first_year
+        ).any() and source.key not in model.parts.observation.invented:
             found.append((source, years[used].tolist(), values[used]))
     return found
 
@@ -83,11 +86,11 @@ class History:
         wanted, taken = [], []
         self._look()
         while stock.year < model.managed_year:
-            state, (catch, step) = stock.state, stock.relive(records.catches)
+            catch, step = stock.past.relive(stock, records.catches)
             wanted.append(catch)
             taken.append(step.catch)
             if (year := stock.year - 1) in self.biomass:
-                later = model.outcome(stock.p, state, step, every_year and model.reports_F)
+                later = stock.outcome(step, every_year and model.parts.dynamics.reports_F)
                 self.biomass[year] = later.get("biomass", self.biomass[year])
                 if "F" in later:
                     self.F[year] = later["F"]
@@ -107,7 +110,10 @@ class History:
         stock, model = self.stock, self.model
         if self._every_year or stock.year >= model.managed_year - 1:
             self.biomass[stock.year] = stock.biomass()
-        if self._every_year and (recruits := model.recruits(stock.state)) is not None:
+        if (
+            self._every_year
+            and (recruits := model.parts.dynamics.recruits(stock.state)) is not None
+        ):
             self.recruits[stock.year] = recruits
         for source in model.sources:
             year, every = stock.latest(source.timing), self._every_year and not source.on_request

@@ -16,9 +16,10 @@ from mse.errors import InputError, unknown
 from mse.inference.problem import Method
 from mse.model.beliefs import StatusPrior
 from mse.model.contract import OperatingModel
-from mse.model.stock import SHORTFALL, complete
+from mse.model.stock import SHORTFALL, deviation_settings
 from mse.numerics.arrays import Floats
 from mse.priors import Drawn, Prior
+from mse.priors.values import column, gathered
 from mse.settings.spec import Spec
 
 
@@ -84,9 +85,9 @@ class Imported(Method):
     def _carried(self, model: OperatingModel) -> list[str]:
         """The latest deviation from before the modelled years, if the future must follow on."""
         noise, year = model.deviations, model.managed_year
-        if not noise or model.deviation_years != [year]:
+        if not noise or model.parts.past.deviation_years != [year]:
             return []
-        earlier = (f"deviation[{year - back}]" for back in range(1, 100))
+        earlier = (column("deviation", year - back) for back in range(1, 100))
         named = [x for x in earlier if x in self.names or self._column(x) in self.draws.columns]
         return named[:1]
 
@@ -113,16 +114,15 @@ class Imported(Method):
                 )
         draws = {}
         for name in needed:
-            column = self._column(name)
-            if column in columns:
-                draws[name] = columns[column]
+            if (theirs := self._column(name)) in columns:
+                draws[name] = columns[theirs]
                 for row in np.flatnonzero(~np.isfinite(draws[name]))[:1]:
-                    raise InputError(f"Draw {row + 1} of {column!r} is missing or not a number.")
+                    raise InputError(f"Draw {row + 1} of {theirs!r} is missing or not a number.")
             # No assessment estimates the last deviation, so it is needed only if asked for.
-            elif name != f"deviation[{model.managed_year}]" or name in self.names:
+            elif name != column("deviation", model.managed_year) or name in self.names:
                 raise InputError(
                     f"The model needs draws of {name}; map a column to it with names=. "
-                    f"{unknown('column', column, columns)}"
+                    f"{unknown('column', theirs, columns)}"
                 )
         # Columns numbered from 1 would otherwise shift every age without a word.
         for block in {name.partition("[")[0] for name in needed if name.endswith("[0]")}:
@@ -134,13 +134,12 @@ class Imported(Method):
 
 def _next_deviation(model: OperatingModel, draws: Mapping[str, Floats], normal: Floats) -> Floats:
     assert model.deviations
-    own = model.deviations.select(complete(model, draws, normal.shape[1]), "deviations")
-    year = model.managed_year
-    sigma = model.deviations.sigmas(own, [year])[0]
-    for back in [back for back in range(1, 100) if f"deviation[{year - back}]" in draws][:1]:
-        then = model.deviations.sigmas(own, [year - back])[0]
-        last = draws[f"deviation[{year - back}]"] / np.where(then > 0, then, sigma)
-        kept = own["autocorrelation"] ** back
+    own, year = deviation_settings(model, draws), model.managed_year
+    sigma, given = model.deviations.sigmas(own, [year])[0], gathered(draws).get("deviation")
+    if given and (latest := max(given.years)) < year:
+        then = model.deviations.sigmas(own, [latest])[0]
+        last = given.of(latest) / np.where(then > 0, then, sigma)
+        kept = own["autocorrelation"] ** (year - latest)
         normal = kept * last + np.sqrt(1 - kept**2) * normal
     deviation: Floats = sigma * normal[0]
     return deviation

@@ -44,7 +44,7 @@ def hindcasts(model: OperatingModel, years: int, refits: Refits) -> xr.Dataset:
 
     MASE is the mean absolute log error, over that of taking the value before as the prediction.
     """
-    series = {name: model.modelled(name) for name in model.real_indices}
+    series = {name: model.modelled(name) for name in model.parts.observation.real_indices}
     # Nothing is known of catchability before the first value, or before a block's first.
     testable = {
         name: x.years[1:][np.diff(model.all_indices[name].block(x.years)) == 0].tolist()
@@ -80,7 +80,10 @@ def left_out(whole: History, refits: Refits) -> xr.Dataset:
     An index that is left out takes its ages and lengths with it.
     """
     model = whole.model
-    names, span = model.real_indices, np.arange(model.first_year, model.managed_year + 1)
+    names, span = (
+        model.parts.observation.real_indices,
+        np.arange(model.first_year, model.managed_year + 1),
+    )
     if len(names) < 2:
         refits.warnings.append("No index was left out, as that needs two or more.")
         return xr.Dataset()

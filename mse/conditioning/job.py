@@ -29,11 +29,11 @@ from mse.errors import InputError
 from mse.inference import diagnostics
 from mse.inference.bridge import log_evidence
 from mse.inference.problem import Method, PosteriorSample, SamplingMethod
+from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
-from mse.model.given import Given
-from mse.model.stock import Draws
 from mse.numerics.arrays import Floats
 from mse.numerics.streams import generator
+from mse.priors.values import Draws, as_columns
 from mse.settings import checks
 from mse.settings.spec import Spec
 from mse.simulation.preflight import check_response
@@ -56,7 +56,7 @@ class Conditioning(Spec):
 
     def check(self) -> None:
         """Refuse at once what would otherwise fail after long work."""
-        if isinstance(self.model, Given):
+        if not self.model.parts.past.is_simulated:
             record.check(self.model, isinstance(self.method, Imported), self.evidence)
             return
         target = mode.surface_of(self.model, self.method).target
@@ -65,7 +65,7 @@ class Conditioning(Spec):
             check_response(Scenario(self.model), 0, table.columns)
             return
         check_response(Scenario(self.model), 0)
-        if self.model.drawn_from_priors:
+        if self.model.parts.observation.nothing_to_fit:
             return
         for name in self._profiled(target):
             checks.one_of("quantity to profile", name, [*target.priors, *profiles.OUTCOMES])
@@ -85,22 +85,22 @@ class Conditioning(Spec):
 
     def run(self) -> Fit:
         self.check()
-        if isinstance(self.model, Given):
+        if isinstance(past := self.model.parts.past, AssessedPast):
             refits = bool(self.profiles or self.retrospective or self.hindcast or self.leave_out)
-            dataset = record.described(self.model, self.method, refits)
+            dataset = record.described(past, self.method, refits)
         else:
             dataset = self._fitted()
         findings, failures = future.checked(self.model, Fit(dataset).posterior, dataset)
         dataset.attrs["warnings"] += failures
         dataset.attrs |= {
             "future": json.dumps(findings),
-            "msy_basis": self.model.msy_basis,
+            "msy_basis": self.model.parts.equilibria.msy_definition[1],
             "method": type(self.method).__name__,
             "model": type(self.model).__name__,
             "unit": self.model.data.unit,
-            "biomass_unit": self.model.biomass_unit,
-            "F_name": self.model.F_name,
-            "has_unfished": int(self.model.has_unfished),
+            "biomass_unit": self.model.parts.dynamics.biomass_unit,
+            "F_name": self.model.parts.dynamics.F_name,
+            "has_unfished": int(self.model.parts.equilibria.has_unfished),
             "limits": json.dumps(dict(self.model.references.limits)),
             "warnings": json.dumps([*self.model.data.notes, *dataset.attrs["warnings"]]),
         }
@@ -120,7 +120,7 @@ class Conditioning(Spec):
                         "Imported draws are not fitted, so they have no profiles or retrospective "
                         "runs, and no other refits."
                     )
-            elif self.model.drawn_from_priors:
+            elif self.model.parts.observation.nothing_to_fit:
                 dataset = self._draw(target)
             else:
                 dataset = self._estimate(surface)
@@ -210,8 +210,8 @@ class Conditioning(Spec):
     def _describe(
         self, target: Target, draws: Draws, chains: int, sample: PosteriorSample | None, noisy: bool
     ) -> xr.Dataset:
-        count = len(next(iter(draws.values()), [0]))
-        estimated = list(draws)
+        estimated = as_columns(draws)
+        count = len(next(iter(estimated.values()), [0]))
         if not noisy:
             draws = {**draws, **shrunk_level(self.model, draws)}
         history = History(target.model, draws, count, target.records, every_year=True)
@@ -223,7 +223,7 @@ class Conditioning(Spec):
         if (
             count >= 4 * chains
             and (chains > 1 or isinstance(self.method, SamplingMethod))
-            and not self.model.drawn_from_priors
+            and not self.model.parts.observation.nothing_to_fit
         ):
             rhat, ess = diagnostics.rhat(table), diagnostics.effective_size(table)
             tail = diagnostics.tail_size(table)
@@ -240,7 +240,7 @@ class Conditioning(Spec):
         dataset["mode"] = "quantity", np.full(len(names), np.nan)
         dataset["rhat"], dataset["ess"] = ("quantity", rhat), ("quantity", ess)
         dataset["ess_tail"] = "quantity", tail
-        dataset["estimated"] = "quantity", np.isin(names, estimated).astype(np.int8)
+        dataset["estimated"] = "quantity", np.isin(names, list(estimated)).astype(np.int8)
         dataset["prior"] = ("quantity", "probability"), prior
         warnings = [*(sample.warnings if sample else ()), *fit_warnings.on_shortfall(history)]
         warnings += surprises.about(self.model, dataset)

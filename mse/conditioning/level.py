@@ -3,8 +3,9 @@
 import numpy as np
 
 from mse.model.contract import OperatingModel
-from mse.model.stock import LEVEL, Draws, complete
+from mse.model.stock import deviation_settings
 from mse.numerics.arrays import Floats
+from mse.priors.values import LEVEL, Draws, gathered
 
 
 def shrunk_level(model: OperatingModel, draws: Draws) -> dict[str, Floats]:
@@ -13,13 +14,12 @@ def shrunk_level(model: OperatingModel, draws: Draws) -> dict[str, Floats]:
     Deviations that the data say little about are near zero at a mode, so their bias correction
     lowers every year's recruits. K makes up for it, and the future must keep both.
     """
-    names = {year: f"deviation[{year}]" for year in model.deviation_years}
-    if not (noise := model.deviations) or model.noise_multiplies_biomass:
+    years, given = model.parts.past.deviation_years, gathered(draws).get("deviation")
+    if not (noise := model.deviations) or model.parts.dynamics.noise_multiplies_biomass:
         return {}
-    if not names or not draws.keys() >= set(names.values()):
+    if not years or not given or not set(given.years) >= set(years):
         return {}
-    sigmas = noise.sigmas(noise.select(complete(model, draws, 1), "deviations"), list(names))
-    deviations = np.stack([draws[x] for x in names.values()])
+    sigmas, deviations = noise.sigmas(deviation_settings(model, draws), years), given.over(years)
     # A run of poor years is no such artefact, so their mean is left out.
     level = np.exp(deviations - deviations.mean(axis=0) + noise.log_mean(sigmas)).mean(axis=0)
     return {LEVEL: level} if level.mean() < 0.95 else {}

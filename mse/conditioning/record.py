@@ -9,8 +9,9 @@ import xarray as xr
 from mse.conditioning.summary import yield_levels
 from mse.errors import InputError
 from mse.inference.problem import Method, SamplingMethod
+from mse.model.assessed import AssessedDraws, Proof
+from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
-from mse.model.given import Given, Proof, Record
 from mse.model.reference_points import sound_reference_points
 from mse.model.stock import complete
 from mse.numerics.arrays import Floats
@@ -35,12 +36,11 @@ def check(model: OperatingModel, imported: bool, evidence: bool) -> None:
             raise InputError(f"An assessment is not fitted here, so {name} must be a number.")
 
 
-def described(model: Any, method: Method, refits: bool) -> xr.Dataset:
+def described(past: AssessedPast, method: Method, refits: bool) -> xr.Dataset:
     """`refits` is whether profiles or retrospective runs were asked for."""
-    assert isinstance(model, Given) and isinstance(model, OperatingModel)
     noisy = isinstance(method, SamplingMethod) or bool(getattr(method, "draws", 0))
-    best = model.record(False)
-    record = model.record(True) if noisy else best
+    model, best = past.model, past.draws(False)
+    record = past.draws(True) if noisy else best
     if record is None:
         raise InputError(
             "The assessment has draws but no best fit, so it cannot take mse.Mode(). Leave out "
@@ -69,17 +69,17 @@ def described(model: Any, method: Method, refits: bool) -> xr.Dataset:
     coords |= {"quantity": names, "probability": (np.arange(200) + 0.5) / 200}
     if record.recruits is not None:
         variables["recruits"] = ("level", "year"), _levels(record.recruits)
-    if record.F is not None and model.reports_F:
+    if record.F is not None and model.parts.dynamics.reports_F:
         variables["F"] = ("sample", "year"), record.F.T
     if record.indices:
         coords["index"] = list(record.indices)
         variables |= _indices(model, record, years)
     if record.pairs:
         variables |= _stock_recruit(model, record)
-    if model.has_unfished:
+    if model.parts.equilibria.has_unfished:
         coords["yield_depletion"] = grid = np.linspace(0, 1, 51)
         variables["yield_catch"] = ("level", "yield_depletion"), _yield_curve(model, found, grid)
-    proof = model.proof()
+    proof = past.proof
     warnings = [*proof.doubts, *record.warnings]
     if refits:
         warnings.append(
@@ -95,7 +95,7 @@ def stored(proof: Proof, source: str) -> str:
     return json.dumps(about | {"checks": checks, "left_out": list(proof.left_out)})
 
 
-def _varies(name: str, record: Record) -> bool:
+def _varies(name: str, record: AssessedDraws) -> bool:
     shown = name in record.draws and name in (*_FIRST, "deviations.sigma")
     return shown and bool(np.ptp(record.draws[name]) > 0)
 
@@ -104,12 +104,12 @@ def _prepared(model: OperatingModel, draws: Values) -> Values:
     return model.prepare(complete(model, draws, len(draws["K"])))
 
 
-def _quantities(model: OperatingModel, record: Record) -> dict[str, Floats]:
+def _quantities(model: OperatingModel, record: AssessedDraws) -> dict[str, Floats]:
     draws = dict(record.draws)
     found = {name: draws[name] for name in _FIRST if name in draws}
     points = sound_reference_points(model, _prepared(model, draws))
     points |= {name: np.full(len(draws["K"]), x) for name, x in record.points.items()}
-    if not model.has_unfished:
+    if not model.parts.equilibria.has_unfished:
         return found | {"biomass": record.biomass[-2]} | points | draws
     found |= {"depletion": record.biomass[-2] / draws["K"], "biomass": record.biomass[-2]}
     return found | points | {"depletion_msy": points["b_msy"] / draws["K"]} | draws
@@ -119,7 +119,7 @@ def _levels(rows: Floats) -> Floats:
     return np.quantile(rows, LEVELS, axis=-1)
 
 
-def _indices(model: OperatingModel, record: Record, years: Any) -> dict[str, Any]:
+def _indices(model: OperatingModel, record: AssessedDraws, years: Any) -> dict[str, Any]:
     count = len(record.indices)
     observed, residual = np.full((2, count, len(years)), np.nan)
     fitted, predictive = np.full((2, count, len(LEVELS), len(years)), np.nan)
@@ -141,7 +141,7 @@ def _indices(model: OperatingModel, record: Record, years: Any) -> dict[str, Any
     }
 
 
-def _stock_recruit(model: OperatingModel, record: Record) -> dict[str, Any]:
+def _stock_recruit(model: OperatingModel, record: AssessedDraws) -> dict[str, Any]:
     assert record.pairs and model.deviations
     grid = np.linspace(0, 1.1 * record.pairs.spawners.max(), 56)
     p = _prepared(model, record.draws)
@@ -151,7 +151,7 @@ def _stock_recruit(model: OperatingModel, record: Record) -> dict[str, Any]:
     recruits = p["calendar"].tables.recruitment.recruits(grid[:, None]) * noise
     pairs = {f"pair_{name}": ("pair", 1.0 * x) for name, x in record.pairs._asdict().items()}
     # A fixed rate's yield tells one productivity from another, whatever F_MSY is declared.
-    light = model.steady(p, np.full(len(p["K"]), 0.05))
+    light = model.parts.equilibria.at(p, np.full(len(p["K"]), 0.05))
     return pairs | {
         "light_fishing": ((), np.mean(light.biomass + light.catch)),
         "curve_spawners": ("curve_point", grid),
@@ -164,5 +164,7 @@ def _yield_curve(model: OperatingModel, found: Values, grid: Floats) -> Floats:
     p = _prepared(model, {name: x[rows] for name, x in found.items()})
     multiples = np.concatenate([np.linspace(0, 1, 16) ** 1.5, np.geomspace(1.1, 12, 24)])
     levels = np.minimum(multiples[::-1, None] * p["harvest_rate_msy"], model.max_harvest_rate)
-    biomass, catch = np.array([model.steady(p, x)[:2] for x in levels]).transpose(1, 2, 0)
+    biomass, catch = np.array([model.parts.equilibria.at(p, x)[:2] for x in levels]).transpose(
+        1, 2, 0
+    )
     return yield_levels(grid, biomass / p["K"][:, None], catch)

@@ -12,11 +12,12 @@ import numpy as np
 from mse.conditioning.history import Records
 from mse.inference.problem import Problem, Transform
 from mse.model.contract import OperatingModel
-from mse.model.stock import Stock, complete
+from mse.model.stock import Stock, deviation_settings
 from mse.numerics.arrays import Floats
 from mse.numerics.derivatives import full
 from mse.numerics.streams import autocorrelate
 from mse.priors import Prior
+from mse.priors.values import Annual
 
 _LOWEST = -15.0
 """Under this log depletion a model may floor its biomass, so the transform is not one to one."""
@@ -31,7 +32,7 @@ class Charted(Protocol):
     deviations: list[str]
     problem: Problem
 
-    def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Floats]: ...
+    def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Any]: ...
 
 
 class States(Transform):
@@ -39,16 +40,16 @@ class States(Transform):
 
     def __init__(self, target: Charted) -> None:
         self._target, self._model = target, target.model
-        years, series = target.model.deviation_years, target.model.data.indices.values()
+        years, series = target.model.parts.past.deviation_years, target.model.data.indices.values()
         first = min((x.years[0] for x in series), default=years[-1])
         self._early = min(sum(year < first for year in years), len(years) - 1)
         self._years, self._column = years[self._early :], len(target.priors) + self._early
 
-    def _noise(self, values: dict[str, Floats], count: int) -> tuple[Floats, Any, Floats]:
+    def _noise(self, values: dict[str, Floats]) -> tuple[Floats, Any, Floats]:
         """Each year's sigma, the autocorrelation, and the log determinant of the transform."""
         model = self._model
         assert model.deviations
-        own = model.deviations.select(complete(model, values, count), "deviations")
+        own = deviation_settings(model, values)
         sigma, rho = model.deviations.sigmas(own, self._years), own["autocorrelation"]
         following = len(sigma) - (not self._early)
         return sigma, rho, np.log(sigma).sum(axis=0) + following * np.log1p(-(rho**2)) / 2
@@ -59,25 +60,27 @@ class States(Transform):
         for column, year in enumerate(self._years, self._column):
             stock.replay(target.records.catches, year)
             y[:, column] = np.log(stock.biomass() / stock.p["K"])
-        return y, self._stretch(y, self._noise(values, len(z))[2])
+        return y, self._stretch(y, self._noise(values)[2])
 
     def inverse(self, y: Floats) -> tuple[Floats, Floats]:
         target, model, count = self._target, self._model, len(y)
         assert model.deviations
         values = target.problem.values(y)
-        sigma, rho, stretch = self._noise(values, count)
+        sigma, rho, stretch = self._noise(values)
         shift = np.broadcast_to(model.deviations.log_mean(sigma), (len(sigma), count))
-        calm = dict(
-            zip(target.deviations[self._early :], -shift, strict=True)
-        )  # multipliers of one
-        stock = Stock(model, target.draws(values, count) | calm, count)
+        draws = target.draws(values, count)
+        given = draws["deviation"]
+        calm = np.concatenate([given.values[: self._early], -shift])  # multipliers of one
+        stock = Stock(model, draws | {"deviation": Annual(given.years, calm)}, count)
         deviations = full((len(sigma), count), 0)
         with np.errstate(all="ignore"):
             for row, year in enumerate(self._years):
                 stock.replay(target.records.catches, year)
                 wanted = stock.p["K"] * np.exp(y[:, self._column + row])
                 deviations[row] = np.log(wanted / stock.biomass())
-                stock.state = model.with_biomass(stock.state, wanted, year == model.first_year)
+                stock.state = model.parts.dynamics.with_biomass(
+                    stock.state, wanted, year == model.first_year
+                )
             series = (deviations - shift) / sigma
             fresh, first = (series[1:] - rho * series[:-1]) / np.sqrt(1 - rho**2), series[0]
             if self._early:

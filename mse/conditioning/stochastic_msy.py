@@ -6,7 +6,7 @@ import pandas as pd
 from mse.conditioning.fit import Fit
 from mse.errors import InputError
 from mse.model.contract import OperatingModel
-from mse.model.stock import Stock, recorded_catches
+from mse.model.stock import Stock
 from mse.numerics.arrays import Floats, total
 from mse.numerics.roots import best_rate
 from mse.numerics.streams import Streams
@@ -32,7 +32,7 @@ def stochastic_msy(
         present = Stock(model, draws, replicates, years=years, streams=streams)
     except KeyError as error:
         raise InputError(f"The fit has no draws of {error}. Is it this model's?") from None
-    present.replay(recorded_catches(model), model.managed_year)
+    present.past.to_present(present)
 
     def project(rate: Floats) -> tuple[Floats, Floats, Floats]:
         stock, taken = present.fork(), []

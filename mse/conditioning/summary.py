@@ -10,13 +10,14 @@ from mse.conditioning import status
 from mse.conditioning.history import History
 from mse.conditioning.target import Target
 from mse.model.reference_points import reference_points, sound_reference_points
-from mse.model.stock import Draws, Stock
+from mse.model.stock import Stock
 from mse.numerics.arrays import Floats
 from mse.observation.indices import variance
 from mse.observation.lengths import with_strays
+from mse.priors.values import ANNUAL, Draws, as_columns
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
-YEARLY = ("deviation[", "catch_error[")
+YEARLY = tuple(f"{name}[" for name in ANNUAL)
 
 
 def quantities(history: History, draws: Draws) -> dict[str, Floats]:
@@ -24,14 +25,15 @@ def quantities(history: History, draws: Draws) -> dict[str, Floats]:
     model, p = history.model, history.stock.p
     own = {name: p[name] for name in [*model.parameters(), "M"] if name in p}
     last = {"depletion": history.depletion, "biomass": history.last_biomass}
-    found = own | model.derived(p) | last | sound_reference_points(model, p)
+    found = own | model.parts.dynamics.derived(p) | last | sound_reference_points(model, p)
     found["depletion_msy"] = found["b_msy"] / found["unfished" if "unfished" in found else "K"]
     for name in ("b_over_b_msy", "f_over_f_msy"):
         found[name] = status.ratio(history, found, name, model.managed_year - 1)
-    if model.deviations and model.noise_multiplies_biomass:
+    if model.deviations and model.parts.dynamics.noise_multiplies_biomass:
         noise = model.deviations.select(p, "deviations")
         sigma = model.deviations.sigmas(noise, [model.managed_year])[0]
         found["process_sigma"] = np.broadcast_to(sigma, p["K"].shape)
+    draws = as_columns(draws)
     yearly = {name: x for name, x in draws.items() if name.startswith(YEARLY)}
     found |= {name: x for name, x in draws.items() if name not in yearly}
     return found | {name: p[name] for name in model.shared} | history.profiled | yearly
@@ -60,18 +62,20 @@ def describe(history: History, draws: Draws, rng: np.random.Generator) -> xr.Dat
     }
     if history.F:
         found["F"] = ("sample", "year"), np.array([*history.F.values(), rates[-1]]).T
-    deviations = {year: draws[f"deviation[{year}]"] for year in model.deviation_years}
+    deviations = {
+        year: history.stock.p["deviation"].of(year) for year in model.parts.past.deviation_years
+    }
     for name, series in {"deviation": deviations, "recruits": history.recruits}.items():
         if series:
             spread = levels(np.array(list(series.values())))
             found[name] = ("level", "year"), by_year(list(series), spread, years)
-    if ("catches", "catch") in model.invented:
+    if not model.parts.past.has_real_catches:
         simulated = np.median(history.catches, axis=-1).T
         found["catch"] = ("fleet", "year"), by_year(years[:-1], simulated, years)
         found["catch"] += ({"simulated": 1},)
-    if model.real_indices:
-        coords["index"] = model.real_indices
-        fits = [_index(history, name, years, rng) for name in model.real_indices]
+    if model.parts.observation.real_indices:
+        coords["index"] = model.parts.observation.real_indices
+        fits = [_index(history, name, years, rng) for name in model.parts.observation.real_indices]
         for key, first in fits[0].items():
             dims = ("index", *("level", "year")[2 - first.ndim :])
             found[key] = dims, [fit[key] for fit in fits]

@@ -21,7 +21,7 @@ _FENCE = 6.0  # and that within a billionth
 
 def needs_integrating(target: Target) -> bool:
     """Whether an estimated sigma could trade against the deviations, and so distort the mode."""
-    states = target.model.noise_multiplies_biomass
+    states = target.model.parts.dynamics.noise_multiplies_biomass
     return any(
         name.startswith("deviations.") or (states and name.endswith((".sigma", ".extra_sigma")))
         for name in target.priors
@@ -47,7 +47,7 @@ class Surface:
 
     def _transform(self, target: Target) -> Transform:
         # With the biomass held in place of the deviations, a change of sigma disturbs little.
-        held = self.integrate and target.model.noise_multiplies_biomass
+        held = self.integrate and target.model.parts.dynamics.noise_multiplies_biomass
         return (target.problem.transform if held else None) or Transform()
 
     def _for(self, rows: Ints | None) -> Target:

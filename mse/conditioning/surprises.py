@@ -28,7 +28,10 @@ def _too_wide(spread: float, count: int) -> bool:
 
 
 def _residuals(model: OperatingModel, fit: xr.Dataset) -> dict[str, Floats]:
-    found = {x: fit["residual"].sel(index=x).dropna("year").values for x in model.real_indices}
+    found = {
+        x: fit["residual"].sel(index=x).dropna("year").values
+        for x in model.parts.observation.real_indices
+    }
     return {name: x for name, x in found.items() if len(x)}
 
 
@@ -84,7 +87,7 @@ def _above_k(model: OperatingModel, fit: xr.Dataset) -> Iterator[str]:
     if not (depletion[-1] > 1.3 or depletion.max() > 1.6) or depletion[0] > 1.3:
         return
     year = model.first_year + int(depletion.argmax())
-    for name in model.real_indices:
+    for name in model.parts.observation.real_indices:
         series = model.modelled(name).between(last=year)
         if len(series) > 2 and np.corrcoef(series.years, np.log(series.values))[0, 1] > 0.3:
             yield (

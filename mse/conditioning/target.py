@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from mse.conditioning.states import States
 from mse.errors import InputError
 from mse.inference.problem import Problem, Transform
 from mse.model.contract import OperatingModel
-from mse.model.stock import complete
+from mse.model.stock import deviation_settings
 from mse.numerics.arrays import Floats, Ints, total
 from mse.priors import LogUniform, Normal, Prior, Shared, Truncated
 from mse.settings.ranges import Positive
+from mse.priors.values import Annual, column
 
 
 @dataclass(frozen=True)
@@ -64,23 +65,26 @@ class Target:
                         "FromDepletion cannot be shared. To truncate FromDepletion, narrow its own "
                         "prior or range."
                     )
-        self.deviations = [f"deviation[{year}]" for year in model.deviation_years]
+        self._years = model.parts.past.deviation_years
+        self.deviations = [column("deviation", year) for year in self._years]
         standard = dict.fromkeys(self.deviations, Normal(0, 1))
         transform: Transform | None = None
         if standard:
-            transform = States(self) if model.noise_multiplies_biomass else Cohorts.of(self)
+            transform = (
+                States(self) if model.parts.dynamics.noise_multiplies_biomass else Cohorts.of(self)
+            )
         self.problem = Problem(
             self.priors | standard, self._log_likelihood, len(standard), transform
         )
 
-    def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Floats]:
+    def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Any]:
         """From the values of `problem` to those that the model takes."""
         if not (self.deviations and self.model.deviations):
             return dict(values)
-        own = self.model.deviations.select(complete(self.model, values, count), "deviations")
+        own, years = deviation_settings(self.model, values), self._years
         normal = np.stack([values[name] for name in self.deviations])
-        scaled = self.model.deviations.scale(own, self.model.deviation_years, normal, None)
-        return {**values, **dict(zip(self.deviations, scaled, strict=True))}
+        scaled = self.model.deviations.scale(own, years, normal, None)
+        return {name: values[name] for name in self.priors} | {"deviation": Annual(years, scaled)}
 
     def history(self, z: Floats, rows: Ints | None = None) -> History:
         records = self.records if rows is None else self.records.select(rows)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mse.errors import InputError
+from mse.model.assessed import POINT
 from mse.model.contract import OperatingModel
-from mse.model.given import POINT
 from mse.numerics.arrays import Floats
 from mse.settings import checks
 

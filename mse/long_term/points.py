@@ -20,11 +20,11 @@ from mse.conditioning.job import Conditioning
 from mse.inference.sampler import Sampler
 from mse.io import outputs
 from mse.long_term import curves, limits, scan
+from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
-from mse.model.given import Given
 from mse.report import long_term_plots
 from mse.settings import checks
-from mse.simulation.loop import Posterior
+from mse.simulation.present import Posterior
 
 _MEANINGS = {
     "F_MSY": "the highest median yield, but no more than F_p05",
@@ -153,7 +153,7 @@ def refpoints(
     Bpa, source = _precautionary(fit, limit, limits.limit(model, "Bpa", Bpa))
     trigger = limits.limit(model, "Btrigger", Btrigger)
     ruled = plain.replace(Btrigger=Bpa if trigger is None else trigger)
-    broken, exact = model.with_break(limit), plain.replace(F_cv=0, F_phi=0, SSB_cv=0)
+    broken, exact = model.parts.dynamics.with_break(limit), plain.replace(F_cv=0, F_phi=0, SSB_cv=0)
     last = model, posterior, exact
     if broken:
         # Its own F_MSY is not wanted, so any will do.
@@ -183,7 +183,7 @@ _OWN = ("Blim", "Btrigger", "fit", "progress")
 
 
 def _draws(model: OperatingModel) -> Posterior:
-    record = model.record(True) if isinstance(model, Given) else None
+    record = past.draws(True) if isinstance(past := model.parts.past, AssessedPast) else None
     assert record
     return Posterior(record.draws)
 

@@ -19,7 +19,8 @@ from mse.settings import checks
 from mse.settings.ranges import Correlation, Count, NonNegative, Positive, PositiveCount, Range
 from mse.settings.spec import Spec
 from mse.simulation.implementation import Implementation
-from mse.simulation.loop import Futures, Posterior
+from mse.simulation.loop import Futures
+from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 from mse.simulation.trajectories import Trajectories
 

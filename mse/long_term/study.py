@@ -3,10 +3,10 @@
 import numpy as np
 
 from mse.long_term import curves, limits, scan
+from mse.model.assessed import AssessedDraws
 from mse.model.contract import OperatingModel
-from mse.model.given import Record
-from mse.model.stock import Draws
-from mse.simulation.loop import Posterior
+from mse.priors.values import Draws
+from mse.simulation.present import Posterior
 
 _PROXY = 0.4
 
@@ -18,7 +18,7 @@ def study_points(model: OperatingModel, draws: Draws, F: float) -> dict[str, flo
     return {"f_msy": F} | {name: float(np.median(x[:, -kept:])) for name, x in series.items()}
 
 
-def found_F(model: OperatingModel, record: Record, capped: bool) -> tuple[float, str]:
+def found_F(model: OperatingModel, record: AssessedDraws, capped: bool) -> tuple[float, str]:
     """F_MSY from a short scan, and what it is. The cap is F_p05."""
     Blim, posterior = limits.limit(model, "Blim") if capped else None, Posterior(record.draws)
     settings = scan.Scan(Blim=Blim, replicates=200, years=100)

@@ -20,15 +20,17 @@ def reference_points(model: OperatingModel, p: Values, more: bool = False) -> di
     With `more`, also those that the model's `references` ask for. NaN is a failed search, or a
     target that no fishing within the maximum can reach.
     """
-    best = model.steady(p, msy_level(model, p))
+    best = model.parts.equilibria.at(p, msy_level(model, p))
     found = {"msy": best.catch, "b_msy": best.biomass, "harvest_rate_msy": best.harvest_rate}
-    if more and (unfished := model.unfished(p)) is not None:
+    if more and (unfished := model.parts.equilibria.unfished(p)) is not None:
         found["unfished"] = unfished
-    if model.reports_F:
+    if model.parts.dynamics.reports_F:
         found["f_msy"] = best.F
     if more:
         for name, (kind, target) in model.references.targets.items():
-            point = model.steady(p, np.nan_to_num(level := _meeting(model, p, kind, target)))
+            point = model.parts.equilibria.at(
+                p, np.nan_to_num(level := _meeting(model, p, kind, target))
+            )
             values = point.biomass, point.F, point.harvest_rate, point.catch
             for what, value in zip(("b", "f", "harvest_rate", "yield"), values, strict=True):
                 found[f"{what}_{name}"] = np.where(np.isnan(level), np.nan, value)
@@ -39,7 +41,7 @@ def top_level(model: OperatingModel, p: Values) -> Floats:
     """The level of fishing with most catch."""
     level, cap = model.harvest_rate_msy(p), model.max_harvest_rate
     if level is None:
-        level = best_rate(lambda x: model.steady(p, x).catch, len(p["K"]), cap)
+        level = best_rate(lambda x: model.parts.equilibria.at(p, x).catch, len(p["K"]), cap)
     return np.minimum(level, cap)
 
 
@@ -48,7 +50,8 @@ def has_top(model: OperatingModel, p: Values, least: float = 0) -> bool:
     under the `least` depletion."""
     level, cap = top_level(model, p), model.max_harvest_rate
     top, beyond, hardest = (
-        model.steady(p, np.minimum(x, cap)) for x in (level, 1.05 * level, 1 + 0 * level)
+        model.parts.equilibria.at(p, np.minimum(x, cap))
+        for x in (level, 1.05 * level, 1 + 0 * level)
     )
     brink = (top.biomass < max(least, COLLAPSE) * p["K"]) | (beyond.catch < 0.5 * top.catch)
     return not np.any(brink | (hardest.catch > 0.99 * top.catch))
@@ -57,12 +60,14 @@ def has_top(model: OperatingModel, p: Values, least: float = 0) -> bool:
 def proxy_level(model: OperatingModel, p: Values, target: Target) -> Floats:
     """NaN where it is out of reach, and 0 where the stock cannot bear it."""
     level = _meeting(model, p, *target)
-    return np.where(model.steady(p, np.nan_to_num(level)).biomass > 0.01 * p["K"], level, 0 * level)
+    return np.where(
+        model.parts.equilibria.at(p, np.nan_to_num(level)).biomass > 0.01 * p["K"], level, 0 * level
+    )
 
 
 def msy_level(model: OperatingModel, p: Values) -> Floats:
     """A draw that cannot reach the proxy, or cannot bear it, has the top of its own yield."""
-    if (target := model.msy_proxy) is None:
+    if (target := model.parts.equilibria.msy_definition[0]) is None:
         return top_level(model, p)
     borne = (level := proxy_level(model, p, target)) > 0
     if model.references.f_msy is not None and not borne.any():
@@ -73,7 +78,7 @@ def msy_level(model: OperatingModel, p: Values) -> Floats:
 def target_F(model: OperatingModel, p: Values, target: Target) -> Floats:
     if np.isnan(level := _meeting(model, p, *target)).any():
         raise _out_of_reach(model)
-    return model.steady(p, level).F
+    return model.parts.equilibria.at(p, level).F
 
 
 def _out_of_reach(model: OperatingModel) -> InputError:
@@ -108,20 +113,22 @@ def _meeting(model: OperatingModel, p: Values, kind: str, target: float) -> Floa
     """The level of fishing at which something that falls from 1 comes down to the target."""
 
     def slope(level: Floats) -> Floats:
-        low, high = (model.steady(p, level + side * _STEP * (1 - level)) for side in (0, 1))
+        low, high = (
+            model.parts.equilibria.at(p, level + side * _STEP * (1 - level)) for side in (0, 1)
+        )
         assert low.catch_per_recruit is not None and high.catch_per_recruit is not None
         return (high.catch_per_recruit - low.catch_per_recruit) / (high.F - low.F)
 
     def fallen(level: Floats) -> Floats:
         if kind == "slope":
             return 1 - slope(level) / origin
-        point = model.steady(p, level)
+        point = model.parts.equilibria.at(p, level)
         if kind == "F":
             return -np.expm1(-point.F)
         return 1 - (point.biomass / K if point.spr is None or kind != "spr" else point.spr)
 
     ones, target = np.ones(len(p["K"])), math.exp(-target) if kind == "F" else target
-    K = p["K"] if (moved := model.unfished(p)) is None else moved
+    K = p["K"] if (moved := model.parts.equilibria.unfished(p)) is None else moved
     origin = slope(0 * ones) if kind == "slope" else ones
     level = reaching(fallen, (1 - target) * ones, 0.05 * ones, model.max_harvest_rate)
     return np.where(np.abs(fallen(np.nan_to_num(level)) - 1 + target) < 1e-6, level, np.nan)

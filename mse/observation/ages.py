@@ -1,5 +1,6 @@
 """Samples of the ages of a fleet's landings, or of the fish that an index sees."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,8 @@ from mse.data.fishery import AgeComposition, Data
 from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints, read_only, total
 from mse.observation.counts import counted, multinomial_fit
-from mse.observation.index import AgeSample
-from mse.observation.source import Future, Sampler, Score, Source, Visible
+from mse.observation.index import AgeSample, check_lag
+from mse.observation.source import Programme, Sampler, Score, Source, Visible
 from mse.priors.values import Values
 
 
@@ -50,7 +51,7 @@ class AgeSource(Source):
         proportions: Floats = pooled / total(pooled)
         return proportions
 
-    def sampler(self, stock: Visible, future: Future) -> Sampler:
+    def sampler(self, stock: Visible, future: Programme) -> Sampler:
         if self.sample.size is None and self.past is None:
             raise InputError(f"{self.name!r} has no past age data. Give AgeSample(size=...).")
         return counted(self, self.sample.size, self.past, future)
@@ -60,3 +61,41 @@ class AgeSource(Source):
 
     def score(self, p: Values, observed: Floats, expected: Floats) -> Score:
         return Score({f"{self.name} ages": multinomial_fit(observed, expected)})
+
+
+def age_source(
+    name: str,
+    sample: AgeSample,
+    data: Data,
+    ages: range,
+    numbers: Callable[[str, Values, Any, Any], Floats],
+    timing: float,
+    fishery: bool | str,
+) -> AgeSource:
+    """On the real data's ages, or else the model's `ages`."""
+    check_lag(f"The age sample {name!r}", sample.lag, timing)
+    past, first, plus = data.ages.get(name), ages[0], ages[-1]
+    bins = ages if past is None else range(past.ages[0], past.ages[-1] + 1)
+    if bins[-1] > plus:
+        raise InputError(
+            f"The age data {name!r} run to {bins[-1]}, past the plus group of {plus}. "
+            "Raise the plus group, or add up the oldest columns."
+        )
+    if bins[0] < first:
+        raise InputError(
+            f"The age data {name!r} start at {bins[0]}, under the first age of {first}. "
+            "Lower the first age, or add up the youngest columns."
+        )
+    if sample.error is not None and len(sample.error) != len(ages):
+        raise InputError(f"The ageing error of {name!r} needs a row for ages {first} to {plus}.")
+    return AgeSource(
+        name=name,
+        timing=timing,
+        lag=sample.lag,
+        fishery=fishery,
+        sample=sample,
+        bins=bins,
+        first_age=first,
+        past=past,
+        numbers=functools.partial(numbers, name),
+    )

@@ -4,14 +4,14 @@ import numpy as np
 
 from mse.data.fishery import AgeComposition, LengthComposition
 from mse.numerics.arrays import Floats, total
-from mse.observation.source import Future, Sampler, Source, Visible
+from mse.observation.source import Programme, Sampler, Source, Visible
 
 
 def counted(
     source: Source,
     size: int | None,
     past: AgeComposition | LengthComposition | None,
-    future: Future,
+    future: Programme,
 ) -> Sampler:
     """Multinomial samples of a source whose expected values are proportions.
 

@@ -10,7 +10,7 @@ from mse.data.fishery import Data, Series
 from mse.numerics.arrays import Floats, Ints, read_only, total
 from mse.numerics.streams import autocorrelate
 from mse.observation.index import Index, Profiled
-from mse.observation.source import Future, Sampler, Score, Source, Visible
+from mse.observation.source import Programme, Sampler, Score, Source, Visible
 from mse.priors.values import Values
 
 _FLOOR = 1e-6
@@ -41,7 +41,7 @@ class IndexSource(Source):
         elapsed = stock.latest(self.timing) - self.series.years[0]
         return available * self.index.expected(own, biomass, stock.p["K"], elapsed)
 
-    def sampler(self, stock: Visible, future: Future) -> Sampler:
+    def sampler(self, stock: Visible, future: Programme) -> Sampler:
         name, plan, p = self.name, future.plan, stock.p
         taken = set(future.taken(int(self.series.years[-1])))
         years = range(min([future.years.start, *taken]), future.years.stop)
@@ -51,7 +51,7 @@ class IndexSource(Source):
         sigma = typical_cv(self.series) if self.index.sigma == "cv" else p[f"{name}.sigma"]
         sigma = np.hypot(np.hypot(sigma, self.index.fixed_sigma), p[f"{name}.extra_sigma"])
         sigma = sigma * p.get(f"{name}.excess", 1) * future.noisy
-        weights = stock.model.index_mixing.get(name, {name: 1.0})
+        weights = stock.model.parts.observation.index_mixing.get(name, {name: 1.0})
         parts = [x * future.streams.shared(f"index {k}", years) for k, x in weights.items()]
         normal = sum(parts[1:], parts[0])
         normal = autocorrelate(normal, plan.autocorrelation, last)

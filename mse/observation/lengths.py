@@ -12,7 +12,7 @@ from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints, read_only, total
 from mse.observation.counts import counted, multinomial_fit
 from mse.observation.index import check_lag
-from mse.observation.source import Future, Sampler, Score, Source, Visible
+from mse.observation.source import Programme, Sampler, Score, Source, Visible
 from mse.priors.values import Values
 from mse.settings import checks
 from mse.settings.ranges import Count, NonNegative, PositiveCount, check
@@ -87,7 +87,7 @@ class LengthSource(Source):
         proportions: Floats = numbers / total(numbers)
         return proportions
 
-    def sampler(self, stock: Visible, future: Future) -> Sampler:
+    def sampler(self, stock: Visible, future: Programme) -> Sampler:
         if self.sample.size is None and self.past is None:
             raise InputError(f"{self.name!r} has no past lengths. Give LengthSample(size=...).")
         past = self.past and self.past.effective()

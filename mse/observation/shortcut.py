@@ -11,7 +11,7 @@ from mse.data.fishery import Data, Series
 from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints, read_only
 from mse.numerics.streams import autocorrelate
-from mse.observation.source import Future, Sampler, Source, Visible
+from mse.observation.source import Programme, Sampler, Source, Visible
 from mse.priors.values import RUN_K
 from mse.settings.ranges import Correlation, Count, NonNegative, Positive
 from mse.settings.spec import Spec
@@ -42,11 +42,11 @@ class Shortcut(Spec):
             raise InputError("Shortcut age_sigma is the error of numbers at age: add at_age=True.")
 
     def sources(self, model: Any) -> list[Source]:
-        names = ("biomass", "depletion") if model.has_unfished else ("biomass",)
+        names = ("biomass", "depletion") if model.parts.equilibria.has_unfished else ("biomass",)
         found: list[Source] = [ShortcutSource(name=x, lag=self.lag, shortcut=self) for x in names]
         if not self.at_age:
             return found
-        if not (ages := model.age_count):
+        if not (ages := model.parts.dynamics.age_count):
             raise InputError(f"{type(model).__name__} has no ages for Shortcut(at_age=True).")
         # A year's survivors are next year's numbers, so it is known a year later than they are.
         lag, bycatch = self.lag + 1, not model.fishery.managed.all()
@@ -57,11 +57,11 @@ class Shortcut(Spec):
             shortcut=self,
             ages=ages,
             bycatch=bycatch,
-            basis=model.F_table,
+            basis=model.parts.observation.F_table,
         )
         return [*found, tables]
 
-    def factors(self, model: Any, future: Future) -> tuple[range, Callable[[Visible], Floats]]:
+    def factors(self, model: Any, future: Programme) -> tuple[range, Callable[[Visible], Floats]]:
         """The years from the first, and what gives a stock's multiplier on the truth in one."""
         years = range(max(model.first_year, int(model.data.years[0])), future.years.stop + 1)
         normal = autocorrelate(future.streams.normal("shortcut", years), self.autocorrelation)
@@ -78,10 +78,9 @@ class ShortcutSource(Source):
     shortcut: Shortcut
 
     def expected(self, stock: Visible) -> Floats:
-        foreseen: Floats = stock.model.foreseen(stock.p, stock.moment(0)[0], stock.moment(1)[1])
-        return foreseen
+        return stock.foreseen()
 
-    def sampler(self, stock: Visible, future: Future) -> Sampler:
+    def sampler(self, stock: Visible, future: Programme) -> Sampler:
         years, factor = self.shortcut.factors(stock.model, future)
 
         def sample(stock: Visible) -> Floats | None:
@@ -132,7 +131,9 @@ class AtAge(Source):
         return (len(self._names[0]) * self.ages + len(self._names[1]),)
 
     def _tables(self, stock: Visible, M: Floats | None = None) -> dict[str, Floats]:
-        tables: dict[str, Floats] = stock.model.by_age(stock.p, stock.moment(self.timing)[1], M)
+        tables: dict[str, Floats] = stock.model.parts.observation.by_age(
+            stock.p, stock.moment(self.timing)[1], M
+        )
         return tables
 
     def _row(self, tables: dict[str, Floats]) -> Floats:
@@ -141,7 +142,7 @@ class AtAge(Source):
     def expected(self, stock: Visible) -> Floats:
         return self._row(self._tables(stock))
 
-    def sampler(self, stock: Visible, future: Future) -> Sampler:
+    def sampler(self, stock: Visible, future: Programme) -> Sampler:
         years, factors = self.shortcut.factors(stock.model, future)
         sigma, assessor = self.shortcut.age_sigma, future.assessor
         assert assessor

@@ -24,6 +24,7 @@ class Visible(Protocol):
     unreported: float
 
     def biomass(self) -> Floats: ...
+    def foreseen(self) -> Floats: ...
     def latest(self, timing: float) -> int: ...
     def moment(self, timing: float) -> tuple[Any, Any]: ...
     def seen(self, name: str) -> tuple[Floats, Floats | float]: ...
@@ -36,7 +37,7 @@ class Beliefs(Protocol):
     def drift(self, stock: Any) -> Floats | float: ...
 
 
-class Future(NamedTuple):
+class Programme(NamedTuple):
     """What a source is told when its simulation is set up."""
 
     plan: Monitoring
@@ -102,7 +103,7 @@ class Source(ABC):
         """For `stock.latest(timing)`, without error. Replicates are the last axis."""
 
     @abstractmethod
-    def sampler(self, stock: Visible, future: Future) -> Sampler:
+    def sampler(self, stock: Visible, future: Programme) -> Sampler:
         """It must hold no state past the recorded catches, as every procedure shares it."""
 
     @abstractmethod

@@ -2,9 +2,12 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from mse.numerics.arrays import Floats
 from mse.priors import Parameter, Prior
 from mse.settings.checks import is_number
 from mse.settings.spec import Spec
@@ -12,8 +15,63 @@ from mse.settings.spec import Spec
 Values = Mapping[str, Any]
 """Parameter values by name, as arrays over replicates, and whatever a model derives from them."""
 
+Draws = Mapping[str, Any]
+"""Values of the estimated parameters, for one batch of replicates."""
+
+LEVEL = "recruitment_level"
+"""Mean recruitment in the future, over the curve's."""
 RUN_K = "run_K"
 """An import's K, had the user given it no level of recruitment."""
+
+
+ANNUAL = ("deviation", "catch_error")
+"""The parameters that are `Annual`."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Annual:
+    """A parameter with a value for each of some years. Indexing it picks replicates."""
+
+    years: Sequence[int]
+    values: Floats
+    """Years by replicates."""
+
+    def of(self, year: int) -> Floats:
+        row: Floats = self.values[self.years.index(year)]
+        return row
+
+    def over(self, years: Sequence[int]) -> Floats:
+        return self.values if years == self.years else np.stack([self.of(x) for x in years])
+
+    def __getitem__(self, replicates: Any) -> "Annual":
+        return Annual(self.years, self.values[:, replicates])
+
+
+def column(name: str, year: int) -> str:
+    """In a table of draws, each year of an `Annual` has a column, such as `deviation[1990]`."""
+    return f"{name}[{year}]"
+
+
+def as_columns(draws: Draws) -> dict[str, Floats]:
+    found: dict[str, Floats] = {}
+    for name, x in draws.items():
+        if isinstance(x, Annual):
+            found |= {column(name, year): row for year, row in zip(x.years, x.values, strict=True)}
+        else:
+            found[name] = x
+    return found
+
+
+def gathered(draws: Draws) -> dict[str, Any]:
+    """The inverse of `as_columns`."""
+    found, rows = {}, {name: dict[int, Floats]() for name in ANNUAL}
+    for key, values in draws.items():
+        name, bracket, year = key.partition("[")
+        if bracket and name in rows:
+            rows[name][int(year[:-1])] = values
+        else:
+            found[key] = values
+    return found | {k: Annual(list(x), np.stack(list(x.values()))) for k, x in rows.items() if x}
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from mse.analysis.headlines import CATCH
 from mse.analysis.information import is_yearly
 from mse.conditioning.fit import Fit
-from mse.model.given import SOURCE_DRAW, TOLERANCE, percent
+from mse.model.assessed import SOURCE_DRAW, TOLERANCE, percent
 from mse.numerics.arrays import Floats
 from mse.report import points, text
 from mse.report.parameter_plots import quantity_label

@@ -34,7 +34,8 @@ from mse.runner.identity.specification import changed, specification
 from mse.runner.plan import Plan
 from mse.runner.storage import cache
 from mse.runner.storage.chunk import Chunk
-from mse.simulation.loop import Futures, Posterior
+from mse.simulation.loop import Futures
+from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 from mse.statistics.measure import Statistic
 

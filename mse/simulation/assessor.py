@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.model.given import SOURCE_DRAW
-from mse.model.stock import Draws, Stock
+from mse.model.assessed import SOURCE_DRAW
+from mse.model.stock import Stock
 from mse.numerics.arrays import Floats
 from mse.observation.monitoring import Monitoring
+from mse.priors.values import Draws
 
 _MORTALITY = re.compile(r"M\b|mortality_change")
 _LEAST = 1e-6
@@ -56,7 +57,10 @@ class Assessor:
         if (stock := self._believed) is None:
             return None
         forcing = stock.timeline.at(year, 1.0)
-        return stock.model.mortality(stock.p, year) * forcing.mortality + forcing.added_mortality
+        return (
+            stock.model.parts.dynamics.mortality(stock.p, year) * forcing.mortality
+            + forcing.added_mortality
+        )
 
     def drift(self, stock: Stock) -> Floats | float:
         """The geometric mean of the indices that go on, over what the model expects of them.

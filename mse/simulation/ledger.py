@@ -12,16 +12,15 @@ import numpy as np
 from mse.data.fishery import Data, Series
 from mse.management.controls import Settings
 from mse.management.procedure import Observations, Procedure
-from mse.model.given import Given
 from mse.model.stock import complete
-from mse.numerics.arrays import Floats, Ints, read_only
+from mse.numerics.arrays import Floats, Ints, read_only, total
 from mse.observation.source import Source
 from mse.priors import Drawn, Prior
 from mse.priors.values import Values
 from mse.simulation.scenario import Scenario
 
 
-class Record:
+class LaggedSeries:
     """One series. A value is held apart until its lag has passed, so no view can reach it."""
 
     def __init__(
@@ -75,8 +74,10 @@ class Ledger:
         self.first_year, self._count, self._data = model.managed_year, count, data
         catches = fishery.catches(data).T[..., None] if catches is None else catches
 
-        def record(years: Ints, values: Floats, lag: int, shape: Sequence[int] = ()) -> Record:
-            return Record(years, values, lag + delay, room, (count, *shape))
+        def record(
+            years: Ints, values: Floats, lag: int, shape: Sequence[int] = ()
+        ) -> LaggedSeries:
+            return LaggedSeries(years, values, lag + delay, room, (count, *shape))
 
         catch_lag = scenario.lag("catch", 1)
         self.catch = record(data.years, catches.sum(axis=1), catch_lag)
@@ -84,9 +85,9 @@ class Ledger:
             name: record(data.years, catches[:, k], catch_lag)
             for k, name in enumerate(fishery.names)
         }
-        self.sources: dict[tuple[str, str], tuple[Source, Record]] = {}
+        self.sources: dict[tuple[str, str], tuple[Source, LaggedSeries]] = {}
         for source in asked_for(scenario, procedure):
-            invented = p is not None and source.key in model.invented
+            invented = p is not None and source.key in model.parts.observation.invented
             years, values = Source.real(source, data) if invented else source.real(data)
             if p is not None or source.kind != "indices" or len(years):
                 lag = scenario.lag_of(source)
@@ -110,7 +111,17 @@ class Ledger:
             x for x, on in zip(self.fleets.values(), fishery.managed, strict=False) if on
         ]
 
-    def records(self, kind: str) -> dict[str, Record]:
+    def set(self, year: int, settings: Settings) -> None:
+        self.tacs[year] = settings["tac"]
+        self.controls = {name: x for name, x in settings.items() if name != "tac"}
+
+    def report(self, year: int, catch: Floats) -> None:
+        """`catch` is fleets by replicates."""
+        self.catch.add(year, total(catch))
+        for series, values in zip(self.fleets.values(), catch, strict=False):
+            series.add(year, values)
+
+    def records(self, kind: str) -> dict[str, LaggedSeries]:
         found = {name: record for (own, name), (_, record) in self.sources.items() if own == kind}
         return found | self._others if kind == "indices" else found
 
@@ -156,10 +167,10 @@ def _believed(scenario: Scenario, p: Values | None, count: int) -> Mapping[str, 
     model, bias = scenario.model, scenario.life_history_bias
     if p is None:
         priors = {k: x for k, x in model.all_parameters.items() if isinstance(x, Prior)}
-        if isinstance(model, Given):  # the best fit's
-            return model.life_history({"K": np.ones(count)})
+        if not model.parts.past.is_simulated:  # the best fit's
+            return model.parts.observation.life_history({"K": np.ones(count)})
         if any(isinstance(prior, Drawn) for prior in priors.values()):
             return {}
         p, bias = complete(model, {k: x.from_normal(np.zeros(1)) for k, x in priors.items()}, 1), {}
-    true = model.life_history(p)
+    true = model.parts.observation.life_history(p)
     return {k: read_only(np.full(count, x * bias.get(k, 1.0))) for k, x in true.items()}

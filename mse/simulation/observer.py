@@ -8,11 +8,11 @@ import numpy as np
 from mse.model.stock import Stock
 from mse.numerics.arrays import Floats, total
 from mse.numerics.streams import Streams
-from mse.observation.source import Beliefs, Future, Sampler, Source
+from mse.observation.source import Beliefs, Programme, Sampler, Source
 from mse.simulation.scenario import Scenario
 
 
-class Sample(NamedTuple):
+class Observed(NamedTuple):
     source: Source
     year: int
     values: Floats
@@ -33,9 +33,9 @@ class Observer:
         """`past` is the stock at the start of each year in which something might be observed."""
         self._scenario, self._past, self._streams, self._noisy = scenario, past, streams, noisy
         self._assessor = assessor
-        self._ready: dict[tuple[str, str], tuple[Sampler, list[Sample]]] = {}
+        self._ready: dict[tuple[str, str], tuple[Sampler, list[Observed]]] = {}
 
-    def earlier(self, sources: Iterable[Source]) -> list[Sample]:
+    def earlier(self, sources: Iterable[Source]) -> list[Observed]:
         """The simulated values from before the first decision. A source is set up at first use."""
         found = []
         for source in sources:
@@ -47,15 +47,18 @@ class Observer:
             found += self._ready[source.key][1]
         return found
 
-    def _future(self, source: Source) -> Future:
+    def _future(self, source: Source) -> Programme:
         scenario, model = self._scenario, self._scenario.model
         years = range(scenario.first_simulated(source), self._past[-1].timeline.years.stop - 1)
-        plan, invented = scenario.plan(source.name), model.invented.get(source.key, ())
-        return Future(
+        plan, invented = (
+            scenario.plan(source.name),
+            model.parts.observation.invented.get(source.key, ()),
+        )
+        return Programme(
             plan, years, model.managed_year, self._streams, self._noisy, invented, self._assessor
         )
 
-    def sample(self, stock: Stock, sources: Iterable[Source]) -> list[Sample]:
+    def sample(self, stock: Stock, sources: Iterable[Source]) -> list[Observed]:
         """The values that have come into being since the stock's last step."""
         samples = []
         for source in sources:
@@ -67,7 +70,7 @@ class Observer:
                 continue
             if source.fishery and (closed := _caught(stock, source.fishery) == 0).any():
                 values[closed] = np.nan
-            samples.append(Sample(source, year, values))
+            samples.append(Observed(source, year, values))
         return samples
 
 

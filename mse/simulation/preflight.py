@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from mse.errors import InputError
-from mse.model.contract import UNLIMITED
+from mse.model.dynamics import UNLIMITED
 from mse.model.forcing import Effect, Forcing, labelled
-from mse.model.given import Given
-from mse.model.stock import Draws, Stock, recorded_catches
+from mse.model.stock import Stock
 from mse.numerics.streams import Streams
 from mse.priors import Drawn, Prior
+from mse.priors.values import Draws, column
 from mse.simulation.scenario import Scenario
 
 _COUNT = 16
@@ -31,6 +31,7 @@ def check_future(scenario: Scenario, years: int) -> None:
 def check_response(scenario: Scenario, years: int, draws: Draws | None = None) -> None:
     """Without `draws` the priors give trial values, and a `Drawn()` model goes unchecked."""
     model = scenario.model
+    dynamics, past = model.parts.dynamics, model.parts.past
     if not (scenario.future or model.effects or model.deviations):
         return
     if draws is None:
@@ -39,21 +40,23 @@ def check_response(scenario: Scenario, years: int, draws: Draws | None = None) -
             return
         levels = np.linspace(0.3, 0.9, _COUNT)
         draws = {name: prior.quantile(levels) for name, prior in priors.items()}
-        draws |= {f"deviation[{year}]": np.zeros(_COUNT) for year in model.deviation_years}
+        draws |= {column("deviation", x): np.zeros(_COUNT) for x in past.deviation_years}
     draws = {name: np.resize(values, _COUNT) for name, values in draws.items()}
     with np.errstate(all="ignore"):
         streams = Streams(0, range(_COUNT))
         stock = Stock(model, draws, _COUNT, years=years, streams=streams, events=scenario.future)
-        if isinstance(model, Given):  # nothing changes its past
-            stock.replay(recorded_catches(stock.model), stock.model.managed_year)
+        if not past.is_simulated:  # so nothing changes it
+            past.to_present(stock)
         # Fishing first, as production does not respond to anything at K.
         catch = model.fishery.shares[:, None] * UNLIMITED * stock.p["K"]
-        state = model.fish(stock.state, stock.p, catch, Forcing(0.3), None).state
+        state = dynamics.fish(stock.state, stock.p, catch, Forcing(0.3), None).state
 
         def outcome(**changes: Any) -> list[Any]:
             later = state
             for _ in range(3):
-                later = model.fish(later, stock.p, 0 * catch, Forcing(0.3, **changes), None).state
+                later = dynamics.fish(
+                    later, stock.p, 0 * catch, Forcing(0.3, **changes), None
+                ).state
             return list(_leaves(later))
 
         tables, usual = stock.timeline.tables, outcome()

@@ -27,7 +27,7 @@ def about(
     last_tac: float | None,
 ) -> list[str]:
     """A warning is given once, however many scenarios or procedures it holds for."""
-    past, found = min(x.model.first_deviation_year for x in scenarios.values()), []
+    past, found = min(x.model.parts.past.first_deviation_year for x in scenarios.values()), []
     by_scenario = {name: [*_indices(x, run), *_years(x, run)] for name, x in scenarios.items()}
     by_procedure = {
         name: [*_dropped(x, schedule, last_tac), *_outside(x, past, run)]
@@ -80,7 +80,7 @@ def _indices(scenario: Scenario, run: range) -> Iterator[str]:
         name, plan, years = source.name, scenario.plan(source.name), source.real(model.data)[0]
         own = scenario.monitoring.get(name)
         stated = own is not None and (plan == Monitoring() or is_given(own, "every"))
-        if not len(years) or source.key in model.invented or stated or plan.skip:
+        if not len(years) or source.key in model.parts.observation.invented or stated or plan.skip:
             continue
         if source.kind != "indices" or (plan.stop is not None and plan.stop < run.start):
             continue
@@ -118,7 +118,7 @@ def _years(scenario: Scenario, run: range) -> Iterator[str]:
     for label, event in labelled(scenario.future).items():
         if (last := (event.span() or (0, 0))[1]) >= run.stop:
             yield f"the event {label} reaches {last}, after the run, {span}."
-    yield from _outside(scenario, model.first_deviation_year, run)
+    yield from _outside(scenario, model.parts.past.first_deviation_year, run)
 
 
 def _outside(settings: Spec, first: int, run: range) -> Iterator[str]:

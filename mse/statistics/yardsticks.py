@@ -71,8 +71,8 @@ def check(name: str, wanted: Kind) -> None:
 
 def of_model(model: Any) -> list[str]:
     """The names that a model's trajectories will have."""
-    names = [name for name in _FIELDS if name != "K" or model.has_unfished]
-    return [*names, *model.references.names, *[RUN_K] * model.has_unfished]
+    names = [name for name in _FIELDS if name != "K" or model.parts.equilibria.has_unfished]
+    return [*names, *model.references.names, *[RUN_K] * model.parts.equilibria.has_unfished]
 
 
 def missing(name: str, known: list[str]) -> InputError:

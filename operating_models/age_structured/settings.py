@@ -9,13 +9,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from mse.errors import InputError, unknown
-from mse.model.contract import BY_SERIES
+from mse.model.contract import BY_SERIES, OperatingModel
 from mse.model.fishery import Fishery
-from mse.numerics.arrays import Floats
-from mse.observation.ages import AgeSource
-from mse.observation.index import AgeSample, check_lag
-from mse.observation.lengths import round_classes
-from mse.observation.source import Source
+from mse.observation.index import AgeSample
+from mse.observation.lengths import LengthSample
 from mse.priors import Parameter
 from mse.priors.parameters import PositiveParameter, check_parameter
 from mse.priors.values import Parameterised
@@ -32,7 +29,6 @@ from mse.settings.ranges import (
 from operating_models.age_structured.profiles import Curves
 from operating_models.biology import Biology, Fleet, FromYears, Varied
 from operating_models.curves import Lorenzen
-from operating_models.population import Population
 from operating_models.population.recruitment import BY_STEEPNESS
 from operating_models.population.tables import CatchEquation, Covers, Structure
 
@@ -42,9 +38,10 @@ Shares = Annotated[Mapping[str, Any], "a dict of name: share of recruits"]
 
 
 @dataclass(frozen=True)
-class AgeSettings(Population):
+class AgeSettings(OperatingModel):
     biology: Biology
     _: KW_ONLY
+    lengths: Mapping[str, LengthSample] = field(default_factory=dict, metadata=BY_SERIES)
     M: Parameter | Lorenzen | Varied
     steepness: Parameter
     selectivity: Varied | None = None
@@ -86,7 +83,6 @@ class AgeSettings(Population):
         self._check_indices()
         self._check_structure()
         super().__post_init__()
-        self._check_ages()
         self._check_future()
 
     def _check_recruitment(self) -> None:
@@ -191,30 +187,6 @@ class AgeSettings(Population):
             for shares in lists if fleet.seasons is not None else ():
                 check_shares("A fleet's seasons", shares, len(structure.seasons))
 
-    def _check_ages(self) -> None:
-        ages, plus = self.biology.ages, self.biology.plus_group
-        catches = self.fleets or (self.data.catches if len(self.data.catches) == 1 else ["catch"])
-        for name in [*self.ages, *self.data.ages]:
-            checks.one_of("source of age data", name, [*catches, *self.data.indices])
-        for name, (sample, timing, bins) in self.age_samples.items():
-            check_lag(f"The age sample {name!r}", sample.lag, timing)
-            if bins[-1] > plus:
-                raise InputError(
-                    f"The age data {name!r} run to {bins[-1]}, past the plus group of {plus}. "
-                    "Raise the plus group, or add up the oldest columns."
-                )
-            if bins[0] < ages[0]:
-                raise InputError(
-                    f"The age data {name!r} start at {bins[0]}, under the first age of {ages[0]}. "
-                    "Lower the first age, or add up the youngest columns."
-                )
-            if sample.error is not None and len(sample.error) != len(ages):
-                raise InputError(
-                    f"The ageing error of {name!r} needs a row for ages {ages[0]} to {plus}."
-                )
-            if name in self.data.ages:
-                self._check_years(f"The age data {name!r}", self.data.ages[name].years, timing)
-
     def _check_future(self) -> None:
         for label, setting in self.curves.settings.items():
             checks.calendar_years(f"The keys of {label}", setting.years, self.managed_year)
@@ -256,30 +228,16 @@ class AgeSettings(Population):
     def curves(self) -> Curves:
         return Curves(self)
 
-    @property
-    def length_edges(self) -> Floats | None:
-        if (edges := self.curves.edges) is None and (self.lengths or self.data.lengths):
-            raise InputError("Length samples need a spread: give Biology a length_cv, such as 0.1.")
-        return edges if edges is None or self.biology.length_classes else round_classes(edges[-1])
-
-    def parts(self) -> list[tuple[str, Parameterised]]:
+    def _holders(self) -> list[tuple[str, Parameterised]]:
         own = self.parameters()
         leaves = self.curves.leaves.items()
-        return [*((k, x) for k, x in leaves if k not in own), *super().parts()]
+        return [*((k, x) for k, x in leaves if k not in own), *super()._holders()]
 
     @functools.cached_property
     def first_year(self) -> int:
         if self.numbers is not None:
             return self.managed_year - 1
         return int(self.data.years[0]) - self.burn_in
-
-    @property
-    def first_deviation_year(self) -> int:
-        return self.first_year + 1 - (len(self.biology.ages) - 1) * self.random_start
-
-    @property
-    def biomass_unit(self) -> str:
-        return self.data.unit if self.biology.fecundity is None else self.biology.unit or ""
 
     @functools.cached_property
     def fishery(self) -> Fishery:
@@ -292,33 +250,6 @@ class AgeSettings(Population):
             np.array([float(x.bycatch or 0) for x in fleets]),
             np.array([float(x.mean_weight or 1) for x in fleets]) if counted else None,
         )
-
-    @functools.cached_property
-    def sources(self) -> tuple[Source, ...]:
-        aged = [
-            AgeSource(
-                name=name,
-                timing=timing,
-                lag=sample.lag,
-                sample=sample,
-                bins=bins,
-                first_age=self.biology.first_age,
-                past=self.data.ages.get(name),
-                numbers=functools.partial(self.age_proportions, name),
-                fishery=name not in self.data.indices and name,
-            )
-            for name, (sample, timing, bins) in self.age_samples.items()
-        ]
-        return (*super().sources, *aged)
-
-    @functools.cached_property
-    def age_samples(self) -> dict[str, tuple[AgeSample, float, range]]:
-        samples = {}
-        for name in dict.fromkeys([*self.data.ages, *self.ages]):
-            timing = self.all_indices[name].timing if name in self.data.indices else 0.5
-            ages = self.data.ages[name].ages if name in self.data.ages else self.biology.ages
-            samples[name] = self.ages.get(name, AgeSample()), timing, range(ages[0], ages[-1] + 1)
-        return samples
 
 
 def check_shares(name: str, shares: Any, count: int) -> None:

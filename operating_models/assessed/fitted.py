@@ -9,8 +9,8 @@ import pandas as pd
 
 from mse.assessment.model import Assessment
 from mse.errors import InputError
+from mse.model.assessed import Pairs
 from mse.model.forcing import Deviations
-from mse.model.given import Pairs
 from mse.numerics.arrays import Bools, Floats, row_sum
 from mse.numerics.streams import generator
 from mse.priors import Drawn

@@ -10,7 +10,7 @@ import numpy as np
 from mse.errors import InputError
 from mse.model.fishery import Fishery
 from mse.numerics.arrays import Bools, Floats
-from operating_models.assessed.past import Past
+from operating_models.assessed.reconstruction import Reconstruction
 from operating_models.assessed.yearly import Lazy
 from operating_models.biology import FromYears
 from operating_models.population.tables import ByYear, Covers, Gear, Life, in_force, mean
@@ -21,9 +21,13 @@ _TOKEN = 0.01
 """A fleet that lands less than this share of what it kills has landings in name only."""
 
 
-class Future:
+class FutureConditions:
     def __init__(
-        self, best: Past, covers: Covers, biology: FromYears | None, selectivity: FromYears | None
+        self,
+        best: Reconstruction,
+        covers: Covers,
+        biology: FromYears | None,
+        selectivity: FromYears | None,
     ) -> None:
         self._best, self._yearly, self._covers = best, best.yearly, covers
         self._biology, self._selectivity, self._managed = biology, selectivity, best.managed

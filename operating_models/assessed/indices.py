@@ -1,6 +1,7 @@
 """How an assessment's indices go on: their timing, catchability and errors."""
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from mse.assessment.parts import Survey
 from mse.data.fishery import Series
+from mse.model.observing import ObservationModel
 from mse.numerics.arrays import Bools, Floats, total
 from mse.observation.index import Index
 from mse.observation.monitoring import Monitoring
@@ -117,7 +119,26 @@ class Continued:
         return {"catchability": own[-1] * factor * level, "residual": residual}, fit
 
 
-def mixing(
+class ContinuedIndices(ObservationModel, ABC):
+    """An assessment's indices, which go on as they went."""
+
+    @property
+    @abstractmethod
+    def continued(self) -> dict[str, Continued]: ...
+
+    def indices(self) -> dict[str, Index]:
+        return {name: x.index(0.0, False) for name, x in self.continued.items()}
+
+    @cached_property
+    def usual_monitoring(self) -> Mapping[str, Monitoring]:
+        return {name: x.monitoring() for name, x in self.continued.items()}
+
+    @cached_property
+    def index_mixing(self) -> Mapping[str, Mapping[str, float]]:
+        return _mixing(self.continued, self.usual_monitoring)
+
+
+def _mixing(
     indices: Mapping[str, Continued], plans: Mapping[str, Monitoring]
 ) -> dict[str, dict[str, float]]:
     """For each index that goes on: how its new errors are made of all their standard normals.

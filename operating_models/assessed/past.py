@@ -1,235 +1,85 @@
-"""The past of some draws. It is the assessment's own, and is never simulated afresh."""
+"""The past of an assessment with ages."""
 
 import dataclasses
-import itertools
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from mse.numerics.arrays import Floats, total
-from operating_models.assessed.sample import Sample, by_year
-from operating_models.assessed.yearly import Lazy, Yearly
-from operating_models.population import kernels
-from operating_models.population.dynamics import Passage, settled
-from operating_models.population.year import Year, dense
-
-_MOST = 0.999
-"""The harvest rate that a draw with few fish may need, to give a past catch."""
-
-
-class Then(NamedTuple):
-    """The stock in a past year. Its numbers are looked up only if something needs them."""
-
-    year: int
+from mse.long_term.study import study_points
+from mse.model.assessed import AssessedDraws, Proof
+from mse.model.assessed_past import AssessedPast
+from mse.model.dynamics import Step
+from mse.model.forcing import Forcing
+from mse.numerics.arrays import Floats
+from mse.priors.values import Values
+from operating_models.assessed.draws import DrawBuilder
+from operating_models.assessed.population import VIRGIN
+from operating_models.assessed.proof import proved
+from operating_models.assessed.settings import AssessedSettings
+from operating_models.population import equilibrium
+from operating_models.population.tables import Numbers
+from operating_models.population.year import Year
 
 
-class Past:
-    """Few assessments give each draw's numbers at age, so the others' are inferred.
+class AgedPast(AssessedPast):
+    model: AssessedSettings
 
-    Each cohort is scaled as the draw's recruitment is, and the older fish are then scaled to give
-    its spawning output. It takes the best fit's catches from them.
-    """
+    def __init__(self, builder: DrawBuilder) -> None:
+        super().__init__(builder.model)
+        self._builder, self._population = builder, builder.population
 
-    def __init__(self, yearly: Yearly, sample: Sample, best: "Past | None" = None) -> None:
-        self.yearly, self.sample, self.best = yearly, sample, best or self
-        self.first, self.managed, self._ones = yearly.first, yearly.managed, np.ones(sample.count)
-        self._latest: tuple[int, Passage] | None = None
-        self.spawning = Lazy(range(self.first, self.managed), self._spawning)
-        self.fished = Lazy(range(self.first, self.managed), self._fished)
+    def draws(self, noisy: bool) -> AssessedDraws | None:
+        if not noisy:
+            return self._builder.made(False) if self.model.assessment.best_fit else None
+        return self._with_points if self.model.fitted_curves else self._builder.drawn
 
     @cached_property
-    def _tabled(self) -> dict[int, Floats]:
-        """The spawning output that goes with the assessment's tables."""
-        assessment = self.yearly.assessment
-        own = assessment.biomass if assessment.best_fit else assessment.reported.spawning
-        return by_year(own, self.managed)
+    def _with_points(self) -> AssessedDraws:
+        """Fitted curves have one F_MSY, and the points of a long run at it."""
+        drawn, target = self._builder.drawn, self.model.parts.equilibria.msy_definition[0]
+        assert target
+        return dataclasses.replace(drawn, points=study_points(self.model, drawn.draws, target[1]))
 
     @cached_property
-    def _sizes(self) -> dict[int, Floats]:
-        """The log of the draws' spawning output over the tables', up to the last year known."""
-        biomass, curve = self.sample.biomass, self.yearly.assessment.stock_recruit
-        years = sorted(x for x in biomass.keys() & self._tabled.keys() if self._tabled[x] > 0)
-        if not years:
-            return {}
-        known = {year: np.log(biomass[year] / self._tabled[year]) for year in years}
-        if years[0] > self.first:
-            K = self.sample.values.get("K") if curve else None
-            known[self.first] = np.log(K / curve.S0) if curve and K is not None else known[years[0]]
-            years.insert(0, self.first)
-        for start, end in itertools.pairwise(years):
-            for year in range(start + 1, end):
-                part = (year - start) / (end - start)
-                known[year] = (1 - part) * known[start] + part * known[end]
-        return known
+    def proof(self) -> Proof:
+        return proved(self._population.best)
 
-    def _cohort(self, entered: int) -> Floats:
-        """The log of the draws' strength of a cohort, over the tables'."""
-        yearly, sample, age = self.yearly, self.sample, self.managed - entered
-        ages, listed = len(yearly.structure.ages), len(yearly.numbers) + self.first
-        if entered in sample.recruits and self.first <= entered < listed:
-            ours, theirs = sample.recruits[entered], yearly.stock(entered)[1]
-        elif self.managed in sample.numbers and age < ages - 1 and self.managed < listed:
-            ours = total(sample.numbers[self.managed][age::ages])
-            theirs = total(yearly.stock(self.managed)[0][age::ages])
-        else:
-            return self._sizes[min(max(entered, self.first), max(self._sizes))]
-        return np.asarray(np.log((ours + 1e-300) / (theirs + 1e-300)))
+    def state(self, p: Values, year: int) -> Numbers:
+        return self._population.in_year(p, year)
 
-    @cached_property
-    def _cohorts(self) -> Lazy[Floats]:
-        return Lazy((), self._cohort)
+    def biomass(self, p: Values, year: int) -> Floats:
+        biomass: Floats = p["past"].spawning[year]
+        return biomass
 
-    def numbers(self, year: int) -> tuple[Floats, Floats]:
-        """Cells by draws at the start of a year, and the year's recruits."""
-        yearly, ages = self.yearly, len(self.yearly.structure.ages)
-        if year in self.sample.numbers:
-            numbers, life = self.sample.numbers[year], yearly.life(*yearly.conditions(year))
-            return numbers, total(numbers[::ages]) / life.settlement.sum()
-        if year not in self._sizes:
-            numbers, recruits = yearly.stock(year)
-            return numbers * self._ones, recruits * self._ones
-        return self._scaled(
-            year, self._last_size if year == self.managed - 1 else self._sizes[year]
-        )
-
-    @cached_property
-    def _last_size(self) -> Floats:
-        """A smaller stock loses more to the same catch before it spawns, so it starts less small.
-
-        The future starts from these numbers. Earlier years' are left without this, for speed.
-        """
-        year = self.managed - 1
-        wanted = size = self._sizes[year]
-        if self.year(year).spawns_at_once or year in self.sample.F:
-            return size
-        best, before, missed = self.best.passage(year).spawning, 0 * size, -wanted
-        for _ in range(6):  # secant steps, from the best fit
-            gap = np.log(self._passed(year, *self._scaled(year, size)).spawning / best) - wanted
-            slope = np.divide(gap - missed, size - before, 1 + 0 * gap, where=size != before)
-            size, before, missed = size - gap / np.maximum(slope, 1), size, gap
-        return size
-
-    def _scaled(self, year: int, size: Floats) -> tuple[Floats, Floats]:
-        """To that log of spawning output over the tables', under the best fit's mortality."""
-        yearly, ages = self.yearly, len(self.yearly.structure.ages)
-        numbers, recruits = yearly.stock(year)
-        logs = np.array([self._cohorts[year - age] for age in range(ages)])
-        if yearly.structure.plus_group:  # which is many cohorts
-            logs[-1] = size
-        output = total((numbers * self.best.year(year).outlook).reshape(-1, ages, 1))
-        output = output / max(output.sum(), 1e-300)
-        # What recruitment does not explain is due to mortality, and so builds up with age.
-        steps = np.arange(ages)[:, None]
-        exposed = np.minimum(steps / max(float((steps * output).sum()), 1), 1)
-        for _ in range(8):
-            parts = output * np.exp(logs) + 1e-300
-            slope = np.maximum(total(parts * exposed) / total(parts), 1e-3)
-            logs = logs + exposed * (size - np.log(total(parts))) / slope
-        factors = np.exp(logs)
-        return numbers * np.tile(factors, (len(numbers) // ages, 1)), recruits * factors[0]
-
-    def year(self, year: int) -> Year:
-        yearly = self.yearly
-        if self is self.best:
-            return self._years[year]
-        if self.sample.M is None and year not in self.sample.F:
-            return self.best.year(year)
-        life, gear = yearly.with_mortality(yearly.lives[year], self.sample.M), yearly.gears[year]
-        if year in self.sample.F:
-            dead = gear.kept if gear.discarded is None else gear.kept + gear.discarded
-            landed = np.where(dead > 0, gear.kept / np.maximum(dead, 1e-300), 1.0)
-            F = self.sample.F[year] / max(yearly.rates(*yearly.conditions(year))[0, 0, 0], 1e-9)
-            discarded = None if gear.discarded is None else F * (1 - landed)
-            gear = dataclasses.replace(gear, kept=F * landed, discarded=discarded)
-        return Year(yearly.structure, life, gear)
-
-    @cached_property
-    def _years(self) -> Lazy[Year]:
-        return Lazy((), self._year)
-
-    def _year(self, year: int) -> Year:
-        yearly = self.yearly
-        conditions = yearly.conditions(year)
-        if year not in yearly.lives:
-            return Year(yearly.structure, yearly.life(*conditions), yearly.gear(*conditions))
-        return Year(yearly.structure, yearly.lives[year], yearly.gears[year])
-
-    def rates(self, year: int) -> Floats:
-        """The assessment's own: seasons by fleets, for the whole season."""
-        structure, rates = self.yearly.structure, self.yearly.rates(*self.yearly.conditions(year))
-        if year in self.sample.F:
-            rates = np.maximum(rates, 1e-9)
-        if structure.catch_equation != "baranov":
-            return rates
-        return np.asarray(rates * np.array(structure.seasons)[:, None, None])
-
-    def passage(self, year: int) -> Passage:
-        if self._latest is None or self._latest[0] != year:
-            self._latest = year, self._passed(year, *self.numbers(year))
-        return self._latest[1]
-
-    def _passed(self, year: int, numbers: Floats, recruits: Floats) -> Passage:
-        numbers = started(tables := self.year(year), numbers, recruits)
-        if year in self._sizes and year not in self.sample.F:
-            catch = list(self.best.fished[year][0] * self._ones)
-            return Passage(tables, numbers, recruits, catch, None, _MOST)
-        return Passage(tables, numbers, recruits, None, list(self.rates(year)))
-
-    def _fished(self, year: int) -> tuple[Floats, Floats]:
-        """The removals by season and fleet, and the harvest rate."""
-        passage = self.passage(year)
-        return np.stack([x.taken for x in passage.seasons]), passage.harvest_rate
-
-    def harvest_rate(self, year: int) -> Floats:
-        """Before the last year it is only close to the draws' own, which is slow to find."""
-        if year == self.managed - 1 or year in self.sample.F:
-            return self.passage(year).harvest_rate
-        escaped = 1 - self.best.fished[year][1]
-        rate: Floats = 1 - escaped ** np.exp(-self._sizes.get(year, 0 * self._ones))
+    def harvest_rate(self, p: Values, year: int, catch: Floats) -> Floats:
+        rate: Floats = p["past"].harvest_rate(year)
         return rate
 
-    def _spawning(self, year: int) -> Floats:
-        if year in self.sample.biomass:
-            return self.sample.biomass[year]
-        if year in self.sample.numbers or year in self.sample.F or year not in self._tabled:
-            return self.passage(year).spawning
-        return self._tabled[year] * np.exp(self._sizes.get(year, 0 * self._ones))
+    def detail(self, p: Values, year: int) -> Any:
+        return p["past"].passage(year)
 
-    @cached_property
-    def present(self) -> tuple[Floats, Floats | None]:
-        """The numbers after the last catch, and that year's recruits if they were estimated."""
-        sample, yearly, year = self.sample, self.yearly, self.managed
-        varied = self._sizes or year - 1 in sample.numbers or year - 1 in sample.F
-        listed = len(yearly.numbers) > year - self.first
-        if year in sample.numbers or (listed and (year in self._sizes or not varied)):
-            numbers, recruits = self.numbers(year)
-        elif not listed:
-            return self.passage(year - 1).survivors(), None
-        else:  # The assessment's own numbers, raised as the draw's survivors are.
-            ours, theirs = (x.passage(year - 1).survivors() + 1e-300 for x in (self, self.best))
-            numbers, recruits = yearly.stock(year)
-            numbers = numbers * ours / theirs
-            recruits = recruits * np.exp(self._sizes.get(year - 1, 0 * self._ones))
-        # A forecast's first recruits are spawned in it, unless they enter a year or more later.
-        estimated = yearly.structure.lag or not yearly.assessment.stock_recruit
-        return numbers, recruits if estimated and (recruits > 0).all() else None
+    def last_step(self, p: Values, catch: Floats, forcing: Forcing) -> Step:
+        last = p["past"].passage(self.model.managed_year - 1)
+        return Step(self._population.present(p, forcing), catch, last.harvest_rate, last)
 
+    def _unfished_start(self, p: Values) -> Numbers:
+        model, population = self.model, self._population
+        assert model.own_curve
+        life, gear = model.own_curve.virgin
+        life = model.yearly.with_mortality(life, p["past"].sample.virgin_M)
+        virgin = equilibrium.per_recruit(Year(population.structure, life, gear))
+        return population.state(
+            p,
+            virgin.seasons[0].numbers * p[VIRGIN] / virgin.spawning,
+            model.first_year,
+            strength=population.strength(p, model.first_year),
+            spawned=[p[VIRGIN]] * population.structure.lag,
+        )
 
-def started(year: Year, numbers: Floats, recruits: Floats) -> Floats:
-    """A copy whose first age holds only the recruits that settle in the first season."""
-    numbers = dense(numbers * np.ones_like(recruits))
-    numbers[:: len(year.structure.ages)] = 0.0
-    return settled(year, 0, numbers, recruits)
-
-
-def index_value(passage: Passage, yearly: Yearly, name: str) -> Floats:
-    """What an index sees in a year, by the assessment's own equation."""
-    survey = yearly.surveys[name]
-    fished = passage.seasons[survey.season]
-    if survey.kind == "catch":
-        return kernels.weighted(fished.exposed, passage.year.seen(name, survey.season, 0))
-    seen = passage.year.seen(name, survey.season, survey.timing)
-    if survey.linear:
-        return kernels.weighted(fished.numbers * (1 - survey.timing * fished.removed), seen)
-    return kernels.weighted(fished.numbers * np.exp(-survey.timing * fished.F), seen)
+    def _unfished_forcing(self, p: Values, year: int, forcing: Forcing) -> Forcing:
+        """Past recruits are as far off the curve as the assessment's were."""
+        if year >= (managed := self.model.managed_year):  # No bycatch either.
+            return forcing._replace(max_harvest_rate=1e-12)
+        known = p["past"].present[1] if year + 1 == managed else None
+        if year + 1 == managed and known is None:
+            return forcing
+        return forcing._replace(noise=self._population.strength(p, year + 1, known))

@@ -5,21 +5,21 @@ from collections import defaultdict
 import numpy as np
 
 from mse.assessment.model import Assessment
-from mse.model.given import TOLERANCE, Check, Proof
+from mse.model.assessed import TOLERANCE, Check, Proof
 from mse.numerics.arrays import Floats, total
 from mse.numerics.roots import reaching
-from operating_models.assessed.past import Past, index_value, started
+from operating_models.assessed.reconstruction import Reconstruction, index_value, started
 from operating_models.assessed.recruitment import AssessedRecruitment, made
 from operating_models.assessed.sample import by_year
 from operating_models.population import equilibrium
-from operating_models.population.dynamics import Passage
 from operating_models.population.equilibrium import Balance
+from operating_models.population.fishing import FishedYear
 from operating_models.population.year import Year
 
 _MOST = 1 - 1e-9
 
 
-def proved(best: Past) -> Proof:
+def proved(best: Reconstruction) -> Proof:
     assessment, found = best.yearly.assessment, _Differences(best)
     with np.errstate(all="ignore"):
         found.history()
@@ -49,7 +49,7 @@ def own_points(assessment: Assessment) -> dict[str, float]:
 
 
 class _Differences:
-    def __init__(self, best: Past) -> None:
+    def __init__(self, best: Reconstruction) -> None:
         self.best, self.yearly, self.assessment = best, best.yearly, best.yearly.assessment
         self.checks: defaultdict[str, list[Check]] = defaultdict(list)
         assessment, end = self.assessment, self.yearly.forecast_years.stop
@@ -72,7 +72,7 @@ class _Differences:
             theirs, recruits = yearly.stock(year)
             tables = best.year(year)
             start = started(tables, theirs if numbers is None else numbers, recruits)
-            passage = Passage(tables, start, recruits, None, list(best.rates(year)))
+            passage = FishedYear(tables, start, recruits, None, list(best.rates(year)))
             if year in self.spawning:
                 self.add("spawning output", passage.spawning, self.spawning[year], str(year))
             if year in F:
@@ -87,7 +87,7 @@ class _Differences:
                     least = 1e-6 * theirs.max()
                     self.add("numbers at age", numbers[older], theirs, str(year + 1), least)
 
-    def _catches(self, passage: Passage, year: int) -> None:
+    def _catches(self, passage: FishedYear, year: int) -> None:
         reported, row = self.assessment.reported, year - self.yearly.first
         landed = total(passage.landings)[:, 0]
         dead = landed + total(passage.discards)[:, 0]
@@ -97,7 +97,7 @@ class _Differences:
                     where, least = f"{name} in {year}", 1e-3 * dead.sum()
                     self.add("catches", catch, tables[name][row], where, least)
 
-    def _indices(self, passage: Passage, year: int) -> None:
+    def _indices(self, passage: FishedYear, year: int) -> None:
         for name, survey in self.yearly.surveys.items():
             if survey.expected is None or survey.catchability is None:
                 continue
@@ -119,7 +119,7 @@ class _Differences:
             assert catches is not None
             tables, catch = self.best.year(year), catches[year - yearly.first][..., None]
             start = started(tables, numbers, recruits[year])
-            passage = Passage(tables, start, recruits[year], list(catch), None, _MOST)
+            passage = FishedYear(tables, start, recruits[year], list(catch), None, _MOST)
             self.add("forecast spawning output", passage.spawning, self.spawning[year], str(year))
             numbers = passage.survivors()
 

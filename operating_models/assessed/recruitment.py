@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from mse.assessment import parts
 from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints
-from operating_models.assessed.sample import Sample, by_year, most_steepness, within_limits
+from operating_models.assessed.sample import SourceDraws, by_year, most_steepness, within_limits
 from operating_models.assessed.yearly import Yearly
 from operating_models.population import recruitment as curves
 from operating_models.population.equilibrium import per_recruit
@@ -61,7 +61,7 @@ class AssessedRecruitment:
             by_year(x, last) for x in (given.expected, given.on_curve, assessment.reported.recruits)
         )
         self._size, self._h = self._last_parameters()
-        self.best = self.curve(Sample())
+        self.best = self.curve(SourceDraws())
 
     def _made(self, size: Floats | float, h: Floats | float) -> RecruitmentCurve:
         given, one = self.given, np.ones(1)
@@ -107,7 +107,7 @@ class AssessedRecruitment:
                 return fitted(chosen[-1:], singles[0])[:2]
         return 1.0, given.steepness
 
-    def R0(self, sample: Sample) -> Floats:
+    def R0(self, sample: SourceDraws) -> Floats:
         """Each draw's virgin recruits, over the best fit's."""
         given, structure = self.given, self._yearly.structure
         size: Floats = sample.values.get("K", given.S0 * np.ones(1)) / given.S0
@@ -117,20 +117,20 @@ class AssessedRecruitment:
         ours, theirs = (per_recruit(Year(structure, x, self.virgin[1])).spawning for x in lives)
         return size * theirs / ours
 
-    def steepness(self, sample: Sample) -> Floats:
+    def steepness(self, sample: SourceDraws) -> Floats:
         drawn = sample.values.get("steepness", self.given.steepness * np.ones(1))
         if self._h == self.given.steepness:
             return drawn
         return within_limits(self.given, drawn * self._h / self.given.steepness, self._h)
 
-    def curve(self, sample: Sample) -> RecruitmentCurve:
+    def curve(self, sample: SourceDraws) -> RecruitmentCurve:
         """The one that lasts: with the last years' parameters, and any regime."""
         given, size = self.given, self._size
         S0 = sample.values.get("K", given.S0 * np.ones(1))
         found = made(given, given.R0 * size * self.R0(sample), S0 * size, self.steepness(sample))
         return found if given.regime == 1 else Raised(found, given.regime)
 
-    def forecast_curves(self, sample: Sample, noisy: bool) -> dict[int, RecruitmentCurve]:
+    def forecast_curves(self, sample: SourceDraws, noisy: bool) -> dict[int, RecruitmentCurve]:
         """For the forecast's own years, by the year of entry. Without noise they give its recruits.
 
         With noise, only a level of its own is kept, as fresh deviations bring their own bias

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Covariance, Draws, StockRecruit
 from mse.data.fishery import Series
-from mse.model.given import POINT
+from mse.model.assessed import POINT
 from mse.numerics.arrays import Floats, Ints
 from mse.numerics.streams import autocorrelate, generator
 from operating_models.assessed.yearly import Yearly
@@ -27,7 +27,7 @@ _UNSETTLED = 10  # years
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class SourceDraws:
     """Draws are the last axis. Whatever is absent is the same as in the assessment's tables."""
 
     source: str = POINT
@@ -45,7 +45,7 @@ class Sample:
     F: Mapping[int, Floats] = field(default_factory=dict)
     """Cells, or seasons by one fleet by cells."""
 
-    def take(self, rows: Ints) -> "Sample":
+    def take(self, rows: Ints) -> "SourceDraws":
         rows = rows % self.count
         tables = {
             name: {key: np.ascontiguousarray(x[..., rows]) for key, x in table.items()}
@@ -56,16 +56,16 @@ class Sample:
         return dataclasses.replace(self, count=len(rows), M=M, virgin_M=virgin, **tables)  # type: ignore[arg-type]
 
 
-def sampled(yearly: Yearly, count: int, error: float) -> Sample:
+def sampled(yearly: Yearly, count: int, error: float) -> SourceDraws:
     """`count` is how many to take from a covariance, and `error` is for a point estimate."""
     assessment = yearly.assessment
     if assessment.draws:
         return _listed(yearly, assessment.draws)
     if count == 1:
-        return Sample()
+        return SourceDraws()
     if assessment.covariance:
         return _normal(yearly, assessment.covariance, count)
-    return _normal(yearly, _one_error(yearly, error), count) if error else Sample()
+    return _normal(yearly, _one_error(yearly, error), count) if error else SourceDraws()
 
 
 def _one_error(yearly: Yearly, error: float) -> Covariance:
@@ -93,7 +93,7 @@ def by_year(series: Series | None, last: int) -> dict[int, Floats]:
     return {year: x for year, x in rows if year <= last and np.isfinite(x).all()}
 
 
-def _listed(yearly: Yearly, draws: Draws) -> Sample:
+def _listed(yearly: Yearly, draws: Draws) -> SourceDraws:
     def cells(table: Floats) -> Floats:
         return yearly.cells(table)[..., 0].T
 
@@ -112,7 +112,9 @@ def _listed(yearly: Yearly, draws: Draws) -> Sample:
     tables = (draws.parameters, biomass, recruits, numbers, F, {} if M is None else {"M": M})
     count = max((x.shape[-1] for table in tables for x in table.values()), default=1)
     virgin = M if draws.virgin_M is None else cells(draws.virgin_M)
-    return Sample(draws.source, count, draws.parameters, M, virgin, biomass, recruits, numbers, F)
+    return SourceDraws(
+        draws.source, count, draws.parameters, M, virgin, biomass, recruits, numbers, F
+    )
 
 
 def square_root(matrix: Floats) -> Floats:
@@ -123,7 +125,7 @@ def square_root(matrix: Floats) -> Floats:
         return np.asarray(axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T)
 
 
-def _normal(yearly: Yearly, covariance: Covariance, count: int) -> Sample:
+def _normal(yearly: Yearly, covariance: Covariance, count: int) -> SourceDraws:
     assessment, ages = yearly.assessment, len(yearly.structure.ages)
     root = square_root(covariance.matrix)
     normal = generator(0, "assessment").standard_normal((count, len(root)))
@@ -160,7 +162,7 @@ def _normal(yearly: Yearly, covariance: Covariance, count: int) -> Sample:
     biomass = scaled("biomass", assessment.biomass)
     recruits = scaled("recruits", assessment.reported.recruits or assessment.recruits)
     values = _parameters(assessment, factors)
-    return Sample(covariance.source, count, values, M, virgin, biomass, recruits, numbers, F)
+    return SourceDraws(covariance.source, count, values, M, virgin, biomass, recruits, numbers, F)
 
 
 def _before(yearly: Yearly, year: int, numbers: Floats) -> dict[int, Floats]:

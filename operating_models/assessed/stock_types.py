@@ -6,7 +6,7 @@ ICES' experts choose a type by eye. The thresholds that choose one here are our 
 import numpy as np
 
 from mse.errors import InputError
-from mse.model.given import Pairs
+from mse.model.assessed import Pairs
 from mse.numerics.arrays import Floats
 from operating_models.assessed.curve_fits import segmented
 from operating_models.assessed.recruitment import lag_one

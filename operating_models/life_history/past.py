@@ -10,7 +10,11 @@ import numpy as np
 from mse.conditioning.target import FromDepletion
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
+from mse.model.contract import Parts
+from mse.model.dynamics import Step
+from mse.model.past import Past
 from mse.model.reference_points import reference_points
+from mse.model.stock import Stock
 from mse.numerics.arrays import Floats
 from mse.priors import Parameter, Uniform
 from mse.priors.parameters import NonNegativeParameter, check_parameter
@@ -18,6 +22,7 @@ from mse.priors.values import Parameterised, Values
 from mse.settings import checks
 from mse.settings.ranges import Finite, PositiveCount, Whole, check_fields
 from operating_models.age_structured.model import AgeStructured
+from operating_models.age_structured.population import BuiltPopulation, BuiltSampling
 
 Bounds = tuple[Finite, Finite]
 """(low, high), which stands for a uniform prior."""
@@ -103,41 +108,72 @@ class LifeHistoryModel(AgeStructured):
             object.__setattr__(self, "data", replace(self.data, catches=marks.catches))
         super().__post_init__()
 
-    def parts(self) -> list[tuple[str, Parameterised]]:
-        return [*super().parts(), *([("past_F", self.past)] if self.past else [])]
+    def _holders(self) -> list[tuple[str, Parameterised]]:
+        return [*super()._holders(), *([("past_F", self.past)] if self.past else [])]
 
     @functools.cached_property
-    def invented(self) -> Mapping[tuple[str, str], Sequence[int]]:
-        years = self.data.years[-self.simulated_years :].tolist()
-        keys = [("indices", name) for name in self.simulated_indices if name in self.data.indices]
-        keys += [("lengths", name) for name in self.lengths if name not in self.data.lengths]
-        keys += [("ages", name) for name in self.ages if name not in self.data.ages]
-        return dict.fromkeys(keys, years) | ({("catches", "catch"): []} if self.past else {})
+    def _population(self) -> BuiltPopulation:
+        return _ReportingF(self)
 
-    @property
-    def drawn_from_priors(self) -> bool:
-        return all(x.key in self.invented for x in self.sources)
-
-    @property
-    def reports_F(self) -> bool:
-        return True
+    @functools.cached_property
+    def parts(self) -> Parts:
+        usual = super().parts
+        past = usual.past if self.past is None else PastFromF(usual.past, self.past)
+        return usual._replace(
+            past=past, observation=_Invented(self._population, self.ages, self.lengths)
+        )
 
     def prepare(self, p: Values) -> Values:
         p = super().prepare(p)
         if self.past is None or self.past.relative_to is None:
             return p
         if self.past.relative_to == "M":
-            return {**p, "past_F_unit": self.life_history(p)["M"]}
+            return {**p, "past_F_unit": self.parts.observation.life_history(p)["M"]}
         known = p if "f_msy" in p else reference_points(self, p, more=True)
         return {**p, "past_F_unit": known["f_msy"]}
-
-    def past_F(self, p: Values, year: int) -> Floats | None:
-        if self.past is None or year not in self.past.years:
-            return None
-        F: Floats = self.past.at(self.past.select(p, "past_F"), year) * p.get("past_F_unit", 1.0)
-        return F
 
     def with_data(self, data: Data) -> Self:
         if self.past is not None and not np.array_equal(data.years, self.data.years):
             raise InputError("A past that is a pattern of F cannot be given other years.")
         return super().with_data(data)
+
+
+class PastFromF(Past):
+    """Each year is fished at the pattern's F, and managers see the catch that it took."""
+
+    has_real_catches = False
+
+    def __init__(self, usual: Past, pattern: PastF) -> None:
+        super().__init__(usual.model, usual.random_cohorts)
+        self._pattern = pattern
+
+    def relive(self, stock: Stock, catches: Floats) -> tuple[Floats, Step]:
+        pattern, p = self._pattern, stock.p
+        if stock.year not in pattern.years:  # a burn-in
+            return super().relive(stock, catches)
+        F = pattern.at(pattern.select(p, "past_F"), stock.year) * p.get("past_F_unit", 1.0)
+        step = stock.at_F(F)
+        return step.catch, step
+
+
+class _ReportingF(BuiltPopulation):
+    reports_F = True
+
+
+class _Invented(BuiltSampling):
+    model: LifeHistoryModel
+
+    @functools.cached_property
+    def invented(self) -> Mapping[tuple[str, str], Sequence[int]]:
+        model, data = self.model, self.model.data
+        keys = [("indices", name) for name in model.simulated_indices if name in data.indices]
+        keys += [("lengths", name) for name in model.lengths if name not in data.lengths]
+        keys += [("ages", name) for name in model.ages if name not in data.ages]
+        return dict.fromkeys(keys, data.years[-model.simulated_years :].tolist())
+
+    @property
+    def nothing_to_fit(self) -> bool:
+        return all(
+            x.key in self.invented or not len(x.real(self.model.data)[0])
+            for x in self.model.sources
+        )

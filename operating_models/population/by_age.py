@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.numerics.arrays import Bools, Floats, total
-from operating_models.population.dynamics import Passage
+from operating_models.population.fishing import FishedYear
 from operating_models.population.tables import Covers, Structure
 
 _TINY = 1e-300
@@ -16,7 +16,7 @@ def F_table(structure: Structure) -> str | None:
 
 
 def by_age(
-    passage: Passage, managed: Bools, covers: Covers, believed: Floats | None
+    passage: FishedYear, managed: Bools, covers: Covers, believed: Floats | None
 ) -> dict[str, Floats]:
     """Ages by replicates. With these, Baranov's equation gives back the year's catch and spawners.
 

@@ -113,12 +113,6 @@ class Calendar:
         return self._constant or Year(self.structure, life, gear)
 
     @cached_property
-    def plain(self) -> bool:
-        """Whether all years are alike, and the numbers at a year's start say all about a stock."""
-        year, structure = self._constant, self.structure
-        return bool(year and year.spawns_at_once and not structure.lag and len(year.seasons) == 1)
-
-    @cached_property
     def benchmark(self) -> Year:
         life, gear = self.tables.benchmark
         if self._lasting is None:

@@ -1,247 +1,216 @@
-"""Numbers at age through the seasons of one year."""
+"""How every age-structured model moves its stock on a year."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from mse.model.dynamics import Dynamics, Step
+from mse.model.forcing import Forcing, Timeline
 from mse.numerics.arrays import Floats, total
-from mse.numerics.derivatives import settling, writable
+from mse.priors.values import Values
 from operating_models.population import kernels
-from operating_models.population.tables import CATCH_TIMING
-from operating_models.population.year import Season, Year, dense
+from operating_models.population.calendar import Calendar
+from operating_models.population.fishing import FishedYear, settled
+from operating_models.population.orders import Ordered, pooled
+from operating_models.population.tables import Numbers, Structure, Tables
+from operating_models.population.year import Year, dense
 
-_NO_CAP = np.full((1, 1), np.inf)
-_ALL = np.ones((1, 1))
-
-
-class Fished:
-    """One season's fishing. `numbers` are those at its start."""
-
-    def __init__(
-        self, season: Season, numbers: Floats, wanted: Floats | None, limit: Floats, room: Floats
-    ) -> None:
-        """Without `wanted`, the fleets fish at their `limit`."""
-        self.season, self.numbers = season, numbers
-        counted, dead, shape = season.counted, season.catching.dead, (len(limit), numbers.shape[1])
-        if season.gradual:
-            if wanted is None:
-                self.rates = dense(limit * np.ones(shape))
-            else:
-                self.rates = kernels.baranov_rates(numbers, wanted, limit, counted, dead, season.M)
-            self.F, self.removed, self.exposed = kernels.baranov(
-                numbers, self.rates, dead, season.M, room
-            )
-            self.taken = self.rates * kernels.exposure(self.exposed, counted)
-        else:
-            wanted = np.full(shape, np.inf) if wanted is None else wanted
-            self.rates, self.taken, self.removed, self.peak = kernels.pulse(
-                numbers, wanted, limit, counted, dead, room
-            )
-
-    @cached_property
-    def F(self) -> Floats:
-        """By cell."""
-        return -np.log1p(-np.minimum(self.removed, 1 - 1e-16))
-
-    @cached_property
-    def peak(self) -> Floats:
-        """The largest fraction removed from any cell."""
-        peak: Floats = self.removed.max(axis=0)
-        return peak
-
-    @cached_property
-    def exposed(self) -> Floats:
-        """By cell: the fish that a rate and a selectivity of one would catch."""
-        asked = kernels.pressure(self.rates, self.season.catching.dead)
-        got = np.where(asked > self.removed, self.removed / np.maximum(asked, 1e-300), 1.0)
-        return self.numbers * self.season.alive * got
-
-    def caught(self, table: Floats | None) -> Floats:
-        """By fleet: the sum of one of the season's `Catching` tables over the fish it met."""
-        if table is None:
-            return np.zeros(self.rates.shape)
-        return self.rates * kernels.exposure(self.exposed, dense(table))
-
-    def left(self, share: Floats | float) -> Floats:
-        """By cell: the fraction that fishing has left, when a share of it is done."""
-        return np.exp(-share * self.F) if self.season.gradual else 1 - share * self.removed
-
-    def done_by(self, fraction: float) -> float:
-        """The share of the fishing that is done when a fraction of the season has passed."""
-        if self.season.gradual or not fraction:
-            return fraction
-        moment = CATCH_TIMING[self.season.structure.catch_equation]
-        # At the very moment of the catch, half of it has gone (Iiyambo 2006, equation 3.15).
-        return ((fraction > moment) + (fraction >= moment)) / 2
-
-    def pooled_F(self, places: int) -> Floats:
-        """F of the fish of one age in the first so many areas, or areas and groups, together."""
-        if places == 1:
-            return self.F
-        shape = places, -1, self.numbers.shape[1]
-        numbers = self.numbers.reshape(shape) + 1e-300
-        share = total(numbers * self.removed.reshape(shape)) / total(numbers)
-        return -np.log1p(-np.minimum(share, 1 - 1e-16))
+_F_NAMES = {
+    "mean": "Fbar, ages {}–{}",
+    "weighted": "F, ages {}–{} together",
+    "biomass": "Catch / biomass of ages {}+",
+    "numbers": "Catch / numbers of ages {}+",
+    "sum": "F, summed over fleets",
+}
 
 
-class Passage:
-    """What happened in one year."""
+class Population(Dynamics, ABC):
+    """A subclass writes `structure`, `tables` and `start`. All dynamics are here."""
 
-    def __init__(
+    @property
+    @abstractmethod
+    def structure(self) -> Structure: ...
+
+    @abstractmethod
+    def tables(self, p: Values) -> Tables: ...
+
+    @abstractmethod
+    def start(self, p: Values) -> Numbers: ...
+
+    @property
+    def age_count(self) -> int:
+        return len(self.structure.ages)
+
+    @property
+    def reports_F(self) -> bool:
+        return super().reports_F or self.structure.fbar is not None
+
+    @property
+    def F_name(self) -> str:
+        if (ages := self.structure.fbar) is None:
+            return "F"
+        return _F_NAMES[self.structure.F_basis].format(ages[0], ages[-1])
+
+    def prepare(self, p: Values) -> Values:
+        calendar = Calendar(
+            self.structure, self.tables(p), self.model.managed_year, None, p.get("lasting")
+        )
+        return {**p, "calendar": calendar}
+
+    def over_years(self, p: Values, timeline: Timeline) -> Values:
+        calendar = Calendar(
+            self.structure,
+            p["calendar"].tables,
+            self.model.managed_year,
+            timeline,
+            p.get("lasting"),
+        )
+        return {**p, "calendar": calendar, "timeline": timeline}
+
+    def state(
         self,
-        year: Year,
+        p: Values,
         numbers: Floats,
-        recruits: Floats | Callable[[Floats], Floats],
-        wanted: Sequence[Floats] | None,
-        limit: Sequence[Floats] | None = None,
-        cap: Floats | float | None = None,
-    ) -> None:
-        """`wanted` and `limit` are seasons by fleets: catches, and rates for the whole season.
+        year: int,
+        *,
+        recruits: Floats | None = None,
+        strength: Floats | float = 1.0,
+        spawned: Sequence[Floats] = (),
+    ) -> Numbers:
+        """The stock at the start of a year, from cells by replicates whose first age is ignored.
 
-        `recruits` are the year's, of which `numbers` hold those of the first season. If they are
-        yet to be spawned, it is a function of the spawning output. `cap` is the most that any
-        cell can lose in the year, and is needed unless there is a `limit`.
+        Without `recruits`, they are the curve's times `strength`. With a lag, `spawned` is the
+        spawning output of the last `lag` years, oldest first.
         """
-        self.year, self._cap = year, cap
-        self.seasons: list[Fished] = []
-        self._spent: Floats | None = None
-        known = None if callable(recruits) else recruits
-        for s in range(len(year.seasons)):
-            if s:
-                last = self.seasons[-1]
-                left = kernels.survive(last.numbers, last.removed, last.season.survival)
-                numbers = last.season.moved(left)
-                self._spent = last.F if self._spent is None else self._spent + last.F
-                if known is not None:
-                    numbers = settled(year, s, numbers, known)
-            asked = None if wanted is None else dense(wanted[s])
-            fish = self._fishing(s, asked, None if limit is None else limit[s])
-            if callable(recruits) and s == year.structure.spawning_season:
-                known = self._spawn(numbers, recruits, fish)
-                numbers = settled(year, s, numbers.copy(), known)  # a year can be tried again
-            self.seasons.append(fish(numbers))
-        assert known is not None
-        self.recruits: Floats = known
+        numbers = dense(numbers * np.ones_like(p["K"]))
+        numbers[:: len(self.structure.ages)] = 0.0
+        return self._arrived(p["calendar"], numbers, year, recruits, strength, tuple(spawned))
 
-    def _fishing(
-        self, s: int, wanted: Floats | None, limit: Floats | None
-    ) -> Callable[[Floats], Fished]:
-        season, room = self.year.seasons[s], _NO_CAP if self.year.seasons[s].gradual else _ALL
-        if self._cap is not None:
-            most, room = season.limits(self._cap)
-            limit = most if limit is None else np.minimum(limit, most)
-            if self._spent is not None:
-                room = np.maximum(-np.log1p(-self._cap) - self._spent, 0)
-                room = room if season.gradual else -np.expm1(-room)
-        assert limit is not None
-        return lambda numbers: Fished(season, numbers, wanted, dense(limit), room)
+    def _arrived(
+        self,
+        calendar: Calendar,
+        numbers: Floats,
+        number: int,
+        recruits: Floats | None,
+        strength: Floats | float,
+        spawned: tuple[Floats, ...],
+    ) -> Numbers:
+        year, curve = calendar.year(number), calendar.curve(number)
+        if recruits is None and self.structure.lag:
+            recruits = curve.recruits(spawned[0]) * strength
+        elif recruits is None and year.spawns_at_once:
+            recruits = curve.recruits(kernels.weighted(numbers, year.fecundity)) * strength
+        if recruits is not None:
+            numbers = settled(year, 0, numbers, recruits)
+        return Numbers(numbers, number, recruits, strength, spawned)
 
-    def _spawn(
-        self, numbers: Floats, curve: Callable[[Floats], Floats], fish: Callable[[Floats], Fished]
-    ) -> Floats:
-        """Recruits can be caught in the season of their birth, and so spare some parents."""
-        year, s = self.year, self.year.structure.spawning_season
-        recruits = curve(kernels.weighted(numbers, year.fecundity))
-        if year.life.f_before is None:
-            return recruits
+    def biomass(self, state: Numbers, p: Values) -> Floats:
+        """If spawning is later in the year, it is what it would be without fishing."""
+        return kernels.weighted(state.numbers, p["calendar"].year(state.year).outlook)
 
-        def again(guess: Floats) -> Floats:
-            spawners = self._spawners(fish(settled(year, s, numbers.copy(), guess[0])))
-            return curve(kernels.weighted(spawners, year.fecundity))[None]
+    def mortality(self, p: Values, year: int) -> Floats:
+        M: Floats = p["calendar"].year(year).life.M
+        return M
 
-        found: Floats = settling(again, recruits[None], tolerance=1e-12, passes=200)[0]
+    def recruits(self, state: Numbers) -> Floats | None:
+        return state.recruits
+
+    def fish(
+        self, state: Any, p: Values, catch: Floats, forcing: Forcing, last: Floats | None
+    ) -> Step:
+        step = self.model.step if self.model.fishery.names else self._one_fleet
+        return step(state, p, catch, forcing)
+
+    def step(self, state: Numbers, p: Values, catch: Floats, forcing: Forcing) -> Step:
+        calendar = p["calendar"]
+        passage = self._passage(state, calendar, catch.reshape(-1, catch.shape[-1]), forcing)
+        spawned = (*state.spawned[1:], passage.spawning) if self.structure.lag else ()
+        strength = forcing.noise * forcing.productivity
+        after = self._arrived(
+            calendar, passage.survivors(), state.year + 1, None, strength, spawned
+        )
+        after.effort = (
+            passage.rates if state.year == self.model.parts.past.effort_year else state.effort
+        )
+        if not _is(forcing.survival, 1):
+            after.numbers *= forcing.survival
+            if after.recruits is not None:
+                after.recruits = after.recruits * forcing.survival
+        return Step(after, passage.taken.reshape(catch.shape), passage.harvest_rate, passage)
+
+    def _passage(
+        self, state: Numbers, calendar: Calendar, catch: Floats, forcing: Forcing
+    ) -> FishedYear:
+        year, fishery = calendar.year(state.year), self.model.fishery
+        if not (_is(forcing.mortality, 1) and _is(forcing.added_mortality, 0)):
+            year = year.with_mortality(forcing.mortality, forcing.added_mortality)
+        recruits, cap = self._recruitment(state, calendar), forcing.max_harvest_rate
+        relative = None if calendar.shares(state.year) else year.gear.relative_rates
+        if not forcing.orders and year.gear.steady_rates is None and relative is None:
+            wanted = [catch] if len(year.seasons) == 1 else list(catch * year.season_shares)
+            return FishedYear(year, state.numbers, recruits, wanted, None, cap)
+
+        def attempt(
+            year: Year, wanted: Sequence[Floats] | None, limit: Sequence[Floats] | None
+        ) -> FishedYear:
+            return FishedYear(year, state.numbers, recruits, wanted, limit, cap)
+
+        ordered = forcing.orders and Ordered(calendar, fishery, year, state, forcing.orders)
+        asked, limits = catch * (ordered or year).season_shares, []
+        if year.gear.steady_rates is not None:
+            steady = ~fishery.managed[:, None]
+            asked = np.where(steady, np.inf, asked)
+            limits.append(np.where(steady, year.gear.steady_rates, np.inf))
+        if ordered:
+            year = ordered.year
+            found = (
+                ordered.effort_limit(),
+                ordered.F_limit(asked, next(iter(limits), None), attempt),
+            )
+            limits += [x for x in found if x is not None]
+        most = (
+            np.min(np.broadcast_arrays(*limits), axis=0) if limits else np.full((1, 1, 1), np.inf)
+        )
+        free = forcing.orders.free if forcing.orders else False
+        if relative is not None:
+            pool = fishery.managed[:, None] & np.logical_not(free)
+            pattern = ordered.relative_rates if ordered else relative
+            assert pattern is not None
+            return pooled(year, pattern, catch, pool, most, attempt)
+        limit = list(most) if limits else None
+        by_rate = np.all(free) and fishery.managed.all() and len(year.seasons) == 1
+        return attempt(year, None if by_rate else list(asked), limit)
+
+    def _recruitment(
+        self, state: Numbers, calendar: Calendar
+    ) -> Floats | Callable[[Floats], Floats]:
+        if state.recruits is not None:
+            return state.recruits
+        return lambda spawning: calendar.curve(state.year).recruits(spawning) * state.strength
+
+    def outcome(self, p: Values, step: Step, with_F: bool) -> dict[str, Floats]:
+        passage: FishedYear = step.detail
+        year, areas, found = passage.year, self.structure.areas, dict[str, Floats]()
+        if not year.spawns_at_once:
+            found |= {"biomass": passage.spawning, "recruits": passage.recruits}
+        if with_F:
+            found |= {"F": passage.F, "recruits": passage.recruits}
+        if len(areas) > 1:
+            output = (passage.spawners * year.fecundity).reshape(len(areas), -1, len(p["K"]))
+            found |= {f"biomass[{name}]": total(x) for name, x in zip(areas, output, strict=True)}
+        if year.gear.discarded is not None or p["calendar"].tables.discard_survival is not None:
+            landings, discards = total(passage.landings), total(passage.discards)
+            found |= {"landings": total(landings), "discards": total(discards)}
+            for name, landed, dead in zip(
+                self.model.fishery.names, landings, discards, strict=False
+            ):
+                found |= {f"landings[{name}]": landed, f"discards[{name}]": dead}
         return found
 
-    def _spawners(self, fished: Fished) -> Floats:
-        share = self.year.life.f_before
-        return fished.numbers if share is None else fished.numbers * fished.left(share)
 
-    @cached_property
-    def spawners(self) -> Floats:
-        """By cell, for `Year.fecundity`."""
-        return self._spawners(self.seasons[self.year.structure.spawning_season])
-
-    @cached_property
-    def spawning(self) -> Floats:
-        return kernels.weighted(self.spawners, self.year.fecundity)
-
-    def survivors(self) -> Floats:
-        """At the start of next year, before its recruits."""
-        last, structure = self.seasons[-1], self.year.structure
-        ages, plus = len(structure.ages), structure.plus_group
-        return last.season.moved(
-            kernels.age(last.numbers, last.removed, last.season.survival, ages, plus)
-        )
-
-    @property
-    def rates(self) -> Floats:
-        """Seasons by fleets, for the whole season."""
-        return np.stack([x.rates for x in self.seasons])
-
-    @property
-    def taken(self) -> Floats:
-        """By fleet: the catch that counts against what was asked."""
-        return _sum([x.taken for x in self.seasons])
-
-    @property
-    def landings(self) -> Floats:
-        """Seasons by fleets, in weight."""
-        return np.stack([x.caught(x.season.catching.landed) for x in self.seasons])
-
-    @property
-    def discards(self) -> Floats:
-        """The same for those that die."""
-        return np.stack([x.caught(x.season.catching.wasted) for x in self.seasons])
-
-    @cached_property
-    def highest_F(self) -> Floats:
-        """That of the most fished age and group, with all areas together."""
-        areas = len(self.year.structure.areas)
-        highest: Floats = _sum([x.pooled_F(areas) for x in self.seasons]).max(axis=0)
-        return highest
-
-    @property
-    def harvest_rate(self) -> Floats:
-        if len(self.seasons) == 1 == len(self.year.structure.areas):
-            return self.seasons[0].peak
-        return -np.expm1(-self.highest_F)
-
-    @property
-    def F(self) -> Floats:
-        """On the model's own basis, or else the highest."""
-        structure, first, last = self.year.structure, self.seasons[0], self.seasons[-1]
-        if (ages := structure.fbar) is None:
-            return self.highest_F
-        if structure.F_basis == "mean":
-            places = len(structure.areas) * len(structure.groups)
-            return structure.mean_F(_sum([x.pooled_F(places) for x in self.seasons]))
-        if structure.F_basis == "sum":
-            return total(total(self.rates))
-        counted = np.resize(np.isin(structure.ages, ages), (structure.cells, 1)).astype(np.float64)
-
-        def stock(numbers: Floats, each: Floats) -> Floats:
-            return kernels.weighted(numbers, dense(counted * each)) + 1e-300
-
-        if structure.F_basis == "weighted":
-            spared = stock(first.numbers, np.exp(-_sum([x.season.M for x in self.seasons])))
-            left = stock(last.numbers * (1 - last.removed), last.season.survival)
-            return np.maximum(np.log(spared / left), 0)
-        if structure.F_basis == "numbers":
-            dead = _sum([x.caught(x.season.catching.dead) for x in self.seasons])
-            return total(dead) / stock(first.numbers, counted)
-        life = self.year.life
-        assert life.stock_weight is not None
-        landings = self.landings if life.recorded is None else self.landings / life.recorded
-        return total(total(landings + self.discards)) / stock(first.numbers, life.stock_weight)
-
-
-def settled(year: Year, season: int, numbers: Floats, recruits: Floats) -> Floats:
-    """`numbers`, which it may change, with a season's share of the year's recruits added."""
-    numbers = writable(numbers)
-    numbers[:: len(year.structure.ages)] += year.life.settlement[season] * recruits
-    return numbers
-
-
-def _sum(parts: Sequence[Floats]) -> Floats:
-    return sum(parts[1:], parts[0])
+def _is(forced: Floats | float, neutral: float) -> bool:
+    if isinstance(forced, np.ndarray):
+        return bool((forced == neutral).all())
+    return isinstance(forced, int | float) and forced == neutral

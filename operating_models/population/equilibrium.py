@@ -9,12 +9,12 @@ from mse.numerics.arrays import Bools, Floats, total
 from mse.numerics.derivatives import eliminated, implied, repeated
 from mse.numerics.roots import reaching
 from operating_models.population import kernels
-from operating_models.population.dynamics import Passage
+from operating_models.population.fishing import FishedYear
 from operating_models.population.recruitment import RecruitmentCurve
 from operating_models.population.year import Year, dense
 
 
-def per_recruit(year: Year, rates: Floats | None = None, count: int = 1) -> Passage:
+def per_recruit(year: Year, rates: Floats | None = None, count: int = 1) -> FishedYear:
     """A year that repeats itself with one recruit. `rates` are seasons by fleets; None is none."""
     if rates is None:
         count = max(count, *(x.shape[-1] for x in _tables(year)))
@@ -24,7 +24,7 @@ def per_recruit(year: Year, rates: Floats | None = None, count: int = 1) -> Pass
         fished = kernels.pressure(dense(rate), season.catching.dead)
         left = np.exp(-fished) if season.gradual else np.maximum(1 - fished, 0)
         survival.append((left * season.survival).reshape(*year.structure.shape, -1))
-    return Passage(year, _cohort(year, survival), np.ones(rates.shape[-1]), None, list(rates))
+    return FishedYear(year, _cohort(year, survival), np.ones(rates.shape[-1]), None, list(rates))
 
 
 def _tables(year: Year) -> list[Floats]:
@@ -142,7 +142,7 @@ def balanced(year: Year, mix: Floats, level: Floats) -> Floats:
 class Balance(NamedTuple):
     """One equilibrium."""
 
-    passage: Passage
+    passage: FishedYear
     """Of one recruit."""
     recruits: Floats
 

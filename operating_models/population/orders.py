@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.errors import InputError
-from mse.model.contract import NO_EFFORT
+from mse.model.dynamics import NO_EFFORT
 from mse.model.fishery import Fishery
 from mse.model.forcing import Orders
 from mse.numerics.arrays import Bools, Floats, total
@@ -14,11 +14,11 @@ from mse.numerics.roots import reaching
 from mse.settings import checks
 from operating_models.population import kernels, lengths
 from operating_models.population.calendar import Calendar
-from operating_models.population.dynamics import Passage
+from operating_models.population.fishing import FishedYear
 from operating_models.population.tables import Numbers
 from operating_models.population.year import Year
 
-Attempt = Callable[[Year, Sequence[Floats] | None, Sequence[Floats] | None], Passage]
+Attempt = Callable[[Year, Sequence[Floats] | None, Sequence[Floats] | None], FishedYear]
 """Runs the year, from its tables, the catches wanted and the limits on rates."""
 
 
@@ -164,7 +164,7 @@ class Ordered:
         shares = self._fishery.shares if self._changed_shares is None else self._changed_shares
         mix = self.season_shares * shares[:, None]
 
-        def tried(x: Floats) -> Passage:
+        def tried(x: Floats) -> FishedYear:
             if pattern is None:
                 limits = others * np.ones(wanted.shape)
                 return attempt(year, list(np.where(managed, x * mix, wanted)), list(limits))
@@ -190,14 +190,14 @@ class Ordered:
 
 def pooled(
     year: Year, pattern: Floats, catch: Floats, pool: Bools, limit: Floats, attempt: Attempt
-) -> Passage:
+) -> FishedYear:
     """The fleets of the `pool` take their `catch` together, with rates in a `pattern`.
 
     The others fish at their `limit`, which binds the pool too.
     """
-    last: dict[bytes, Passage] = {}
+    last: dict[bytes, FishedYear] = {}
 
-    def tried(x: Floats) -> Passage:
+    def tried(x: Floats) -> FishedYear:
         if (key := x.tobytes()) not in last:
             last.clear()
             rates = np.where(pool, np.minimum(x * pattern, limit), limit)

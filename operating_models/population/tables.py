@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mse.assessment.parts import FBasis
 from mse.numerics.arrays import Floats, Ints, total
@@ -187,11 +186,8 @@ class Tables:
 
 
 @dataclass(eq=False)
-class Numbers(NDArrayOperatorsMixin):
-    """The stock at the start of a year. Make one with `Population.state`.
-
-    It also acts as its array of numbers, for a subclass that works on that.
-    """
+class Numbers:
+    """The stock at the start of a year. Make one with `Population.state`."""
 
     numbers: Floats
     """Cells by replicates, with any recruits that have settled."""
@@ -204,35 +200,6 @@ class Numbers(NDArrayOperatorsMixin):
     """The spawning output of the last `lag` years, oldest first."""
     effort: Floats | None = None
     """Seasons by fleets: the rates of the last year fished."""
-
-    def copy(self) -> "Numbers":
-        return dataclasses.replace(self, numbers=self.numbers.copy())
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "numbers":
-            raise AttributeError(name)
-        return getattr(self.numbers, name)
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def __getitem__(self, key: Any) -> Any:
-        return self.numbers[key]
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        self.numbers[key] = value
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        return np.array(self.numbers, dtype=dtype, copy=copy)
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        def bare(values: Any) -> tuple[Any, ...]:
-            return tuple(x.numbers if isinstance(x, Numbers) else x for x in values)
-
-        options |= {"out": bare(options["out"])} if "out" in options else {}
-        result = getattr(ufunc, method)(*bare(inputs), **options)
-        alike = np.shape(result) == self.numbers.shape and result.dtype == np.float64
-        return dataclasses.replace(self, numbers=result) if alike else result
 
 
 def mean(years: Sequence[_Table]) -> _Table:

@@ -63,11 +63,11 @@ class Refit(Estimator):
 
     @property
     def uses_ages(self) -> bool:
-        return bool(self.model.sources_of("ages"))
+        return bool(self.model.parts.observation.of_kind("ages"))
 
     @property
     def uses_lengths(self) -> bool:
-        return bool(self.model.sources_of("lengths"))
+        return bool(self.model.parts.observation.of_kind("lengths"))
 
     @functools.cached_property
     def _blanks(self) -> dict[Any, Surface]:
@@ -165,7 +165,9 @@ class Refit(Estimator):
             target = blank.target
             target = type(target)(target.model, replace(target.records, excused=excused))
             # The posterior of the biomasses is far closer to normal than that of their deviations.
-            states = of_z and model.noise_multiplies_biomass and target.problem.latent > 0
+            states = (
+                of_z and model.parts.dynamics.noise_multiplies_biomass and target.problem.latent > 0
+            )
             blank = self._blanks[key] = Surface(target, blank.integrate or states, of_z)
         values = {}
         for source, years, _ in fitted_sources(blank.target.model):

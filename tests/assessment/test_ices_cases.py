@@ -90,7 +90,7 @@ def test_the_draws_have_sams_error_of_spawning_biomass_in_every_year(case):
     wanted = answers(case)["published"]["log_ssb_sd"]
     found = mse.read_assessment(next((ICES / case).glob("fit.*")))
     model = Assessed(found, draws=4000, references=mse.References(f_msy=0.2))
-    errors = np.log(model.record(True).biomass[:-1]).std(axis=1)
+    errors = np.log(model.parts.past.draws(True).biomass[:-1]).std(axis=1)
     if len(errors) < len(wanted):  # SAM has a year more, whose spawners depend on its catch
         catch = ConstantCatch(found.data.catches["catch"].values[-1])
         study = mse.Experiment({"s": model}, {"same": catch}, years=1, replicates=4000)

@@ -29,7 +29,7 @@ def read(kind, folder, s, **more):
 
 def assert_replayed(found, s):
     """The population's own equations must give the source's spawners, catch and survivors."""
-    past = Assessed(found).best
+    past = Assessed(found).parts.dynamics.best
     years = [past.passage(year) for year in YEARS]
     assert_allclose(found.biomass.values, shaped.ssb(s), rtol=1e-9)
     assert_allclose(found.data.catch.values, shaped.weighed(s), rtol=1e-9)
@@ -230,7 +230,7 @@ def test_iterations_keep_their_seasons_sexes_and_plus_groups(tmp_path, kind):
     assert_allclose(found.draws.biomass.values, [shaped.ssb(x) for x in stocks])
     assert_allclose(found.draws.numbers[1, -1, 0, :, 1:], stocks[1]["stock.n"][0, :, -1, 1:5])
     model = Assessed(found, references=mse.References(f_msy=0.2))
-    present = model._past(model.record(True).draws).present[0]
+    present = model.parts.dynamics.past(model.parts.past.draws(True).draws).present[0]
     assert_allclose(present.sum(axis=0), [survivors(x).sum() for x in stocks], rtol=1e-9)
 
 

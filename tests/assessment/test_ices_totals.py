@@ -258,7 +258,7 @@ def test_the_last_catch_year_of_sam_has_its_error_when_a_survey_follows_it(tmp_p
     errors = {"sd": np.full(len(small.YEARS), 0.2)}
     found = mse.read_assessment(saved(tmp_path, small.sam(small.stock(), 7, sdrep=errors)))
     model = Assessed(found, draws=2000, references=mse.References(f_msy=0.2))
-    assert np.log(model._drawn.biomass[-2]).std() == pytest.approx(0.2, rel=0.05)
+    assert np.log(model.parts.past.draws(True).biomass[-2]).std() == pytest.approx(0.2, rel=0.05)
 
 
 @pytest.mark.parametrize("kind", ["taf", "long", "lowestoft", "flstock"])

@@ -35,7 +35,7 @@ def case(name):
 def test_the_past_is_replayed_to_the_printed_digits(name, catch, F):
     found, own = case(name)[0], case(name)[1]["published"]
     assert found.years.tolist() == own["years"]
-    passages = [Assessed(found).best.passage(year) for year in own["years"]]
+    passages = [Assessed(found).parts.dynamics.best.passage(year) for year in own["years"]]
     assert_allclose([x.spawning[0] for x in passages], own["ssb"], rtol=1e-6)
     assert_allclose([x.landings.sum() for x in passages], own[catch], rtol=1e-6)
     assert_allclose([x.F[0] for x in passages], own[F], rtol=1e-6)
@@ -56,7 +56,7 @@ def test_herring_has_its_own_reference_points():
 
 def test_herrings_replicates_have_its_standard_errors():
     found, answers = case(ASAP)
-    drawn = Assessed(found, draws=4000).sample.biomass
+    drawn = Assessed(found, draws=4000).parts.dynamics.sample.biomass
     assert_allclose([x.std() for x in drawn.values()], answers["published"]["ssb_sd"], rtol=0.1)
 
 

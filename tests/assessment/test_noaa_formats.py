@@ -11,7 +11,7 @@ import mse
 from mse.cli import main as command
 from mse.io.r_files.serialise import r, write_rds
 from operating_models import Assessed, FittedRecruitment
-from operating_models.assessed.past import Past
+from operating_models.assessed.reconstruction import Reconstruction
 from procedures import ConstantCatch
 from tests.assessment import small_runs as small
 from tests.assessment.small_runs import AGES, COUNT, YEARS
@@ -160,7 +160,7 @@ def test_whams_errors_are_read_in_every_form(read, form):
     }.get(form, report)
     run["na_sdrep"] = np.nan if form == "failed" else 0
     found = read(run)
-    sample = Assessed(found, draws=4000, error=0.1).sample
+    sample = Assessed(found, draws=4000, error=0.1).parts.dynamics.sample
     known = form not in ("failed", "another's")
     assert np.log(sample.biomass[2014]).std() == pytest.approx(0.3 if known else 0.1, rel=0.05)
     assert bool(found.warnings) == (form == "another's")
@@ -199,7 +199,7 @@ def test_bams_f40_has_the_geometric_mean_of_each_fleets_last_three_years(read):
 def test_year_classes_that_bam_never_saw_vary(read):
     x = small.simulated(4, steepness=1, steady=True)
     x.deviations[-2:] = 0
-    recruits = Assessed(read(small.bam(x)), draws=4000).sample.recruits
+    recruits = Assessed(read(small.bam(x)), draws=4000).parts.dynamics.sample.recruits
     assert list(recruits) == [2013, 2014]
     assert np.log(recruits[2013]).std() == pytest.approx(0.4, rel=0.05)
     assert recruits[2013].mean() == pytest.approx(x.N[-2, 0], rel=0.02)
@@ -265,7 +265,9 @@ def test_raising_a_curve_leaves_f_msy_where_it_was(read, program):
 
 
 def test_asap_is_not_said_to_declare_a_proxy(read):
-    basis = Assessed(read(small.asap(small.simulated(1, steepness=1)))).msy_basis
+    basis = Assessed(
+        read(small.asap(small.simulated(1, steepness=1)))
+    ).parts.equilibria.msy_definition[1]
     assert basis.endswith("as its recruitment does not fall with the stock")
 
 
@@ -301,7 +303,7 @@ def listing(x, correlated, scale=1.0):
 def test_asaps_errors_are_read_from_beside_it(read, tmp_path, suffix, correlation):
     x = small.simulated(0)
     (tmp_path / f"run{suffix}").write_text(listing(x, suffix == ".cor"))
-    sample = Assessed(read(small.asap(x)), draws=4000).sample
+    sample = Assessed(read(small.asap(x)), draws=4000).parts.dynamics.sample
     spawning, recruits = sample.biomass[2014], sample.recruits[2012]
     assert spawning.std() / spawning.mean() == pytest.approx(0.2, rel=0.05)
     assert np.median(recruits) == pytest.approx(x.N[-3, 0], rel=0.03)
@@ -323,7 +325,9 @@ def test_replicates_spawn_what_was_drawn_though_fishing_comes_first(read, tmp_pa
     assert x.timing > 0.8
     (tmp_path / "run.cor").write_text(listing(x, True))
     model = Assessed(read(small.asap(x)), draws=50)
-    numbers = Past(model.yearly, model.sample, model.best).numbers(2014)[0]
+    numbers = Reconstruction(
+        model.yearly, model.parts.dynamics.sample, model.parts.dynamics.best
+    ).numbers(2014)[0]
 
     def spawning(N):
         def catch(k):
@@ -333,7 +337,9 @@ def test_replicates_spawn_what_was_drawn_though_fishing_comes_first(read, tmp_pa
         k = brentq(lambda k: catch(k) - x.landings[0][-1], 0, 20)
         return N * np.exp(-x.timing * (x.M[-1] + k * x.F[-1])) @ x.fecundity[-1]
 
-    assert_allclose([spawning(N) for N in numbers.T], model.sample.biomass[2014], rtol=1e-4)
+    assert_allclose(
+        [spawning(N) for N in numbers.T], model.parts.dynamics.sample.biomass[2014], rtol=1e-4
+    )
 
 
 def write_mcmc(folder, x, scale):
@@ -421,4 +427,7 @@ def test_a_new_study_keeps_the_runs_errors_and_its_encoding(tmp_path):
         command(
             ["new", str(study), "--assessment", str(tmp_path / "run.rdat"), "--encoding", "cp500"]
         )
-    assert mse.load_experiment(study).scenarios["base"].model.sample.source == "ASAP's covariance"
+    assert (
+        mse.load_experiment(study).scenarios["base"].model.parts.dynamics.sample.source
+        == "ASAP's covariance"
+    )

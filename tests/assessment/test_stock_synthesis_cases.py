@@ -132,17 +132,23 @@ def test_indices_go_on_without_a_jump(name):
     """Red snapper's spawning output is in eggs, a hundred million times its indices' biomass."""
     stock = model(name).replace(draws=100)
     found = run(stock, stock.data.catch.values[-1], years=2, replicates=100).dataset
-    going = [k for k, x in stock.usual_monitoring.items() if x.stop is None and x.every == 1]
+    going = [
+        k
+        for k, x in stock.parts.observation.usual_monitoring.items()
+        if x.stop is None and x.every == 1
+    ]
     assert going
     assert set(found["index"].values) <= {
-        k for k, x in stock.usual_monitoring.items() if not x.stop
+        k for k, x in stock.parts.observation.usual_monitoring.items() if not x.stop
     }
     for index in going:
         first = found["index_value"].sel(index=index, index_year=stock.managed_year).values
         # The last residual carries on, through the autocorrelation.
         fitted, seen = stock.assessment.surveys[index].expected[-1], stock.data.indices[index]
         fitted *= np.exp(np.log(seen.values / stock.assessment.surveys[index].expected).mean())
-        rho = stock.usual_monitoring[index].autocorrelation ** (stock.managed_year - seen.years[-1])
+        rho = stock.parts.observation.usual_monitoring[index].autocorrelation ** (
+            stock.managed_year - seen.years[-1]
+        )
         assert 0.5 < np.median(first) / (fitted * (seen.values[-1] / fitted) ** rho) < 2
 
 

@@ -4,7 +4,6 @@ The rfb rule is the product's. Two observations are the paper's own: a mean leng
 lognormal error, and a status that is sometimes seen wrongly.
 """
 
-import functools
 import json
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ import pandas as pd
 
 import mse
 from mse.conditioning.job import Conditioning
-from mse.model.stock import Stock, recorded_catches
+from mse.model.stock import Stock
 from mse.numerics.streams import Streams
 from mse.observation.source import Source
 from mse.priors import Uniform
@@ -38,7 +37,12 @@ class MeanLength(Source):
     first_capture: float
 
     def expected(self, stock):
-        caught = stock.model.age_proportions("catch", stock.p, *stock.moment(self.timing)) + 1e-300
+        caught = (
+            stock.model.parts.observation.age_proportions(
+                "catch", stock.p, *stock.moment(self.timing)
+            )
+            + 1e-300
+        )
         caught = caught * (self.lengths > self.first_capture)[:, None]
         return self.lengths @ caught / caught.sum(axis=0)
 
@@ -81,19 +85,6 @@ class Status(Source):
         return mse.Series(years, values)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Observed(LifeHistoryModel):
-    further: tuple = ()
-
-    @functools.cached_property
-    def sources(self):
-        return (*super().sources, *self.further)
-
-    @property
-    def drawn_from_priors(self):
-        return True
-
-
 @dataclass(frozen=True)
 class TwoOverThree(IcesTwoOverThree):
     """From the last catch, with the buffer before the cap. Its wait runs from its first use."""
@@ -124,7 +115,7 @@ def unobserved(stock, table, past):
     alive[-1] /= 1 - np.exp(-table["m"].iloc[-1])
     K = stock.sr_a * (alive * table["mat"] * table["stock_wt"]).sum() - stock.sr_b
     data = past.marking(["catch"], "t")
-    return Observed(
+    return LifeHistoryModel(
         mse.Data(data.catches, {"survey": mse.Series(data.years, np.ones(PAST))}),
         Biology(
             first_age=int(ages[0]),
@@ -156,8 +147,8 @@ def first_capture(model, posterior, lengths):
     count, first = len(draws["K"]), []
     stock = Stock(model, draws, count, streams=Streams(1, range(count)))
     for year in range(75, PAST + 1):
-        stock.replay(recorded_catches(model), year + 1)
-        caught = model.age_proportions("catch", stock.p, *stock.moment(0.5))
+        stock.replay(model.parts.past.catches, year + 1)
+        caught = model.parts.observation.age_proportions("catch", stock.p, *stock.moment(0.5))
         first.append(np.argmax(caught >= caught.max(axis=0) / 2, axis=0))
     return np.floor(10 * lengths[int(np.median(first))]) / 10
 
@@ -187,7 +178,7 @@ def simulate(folder, name, past="one-way", rules=("rfb", "two_over_three"), repl
         MeanLength(name="catch", timing=0.5, lengths=lengths, first_capture=lc),
         Status(name="good", timing=0.5, b_msy=stock.Bmsy, f_msy=stock.Fmsy),
     )
-    scenario = mse.Scenario(model.replace(further=further))
+    scenario = mse.Scenario(model.replace(extra_sources=further))
     futures = Futures(
         scenario, posterior, range(replicates), years=FUTURE, seed=1, schedule=SCHEDULE
     )

@@ -60,7 +60,9 @@ def quick_run(experiment):
         draw = {
             k: x.quantile([0.5]) for k, x in model.all_parameters.items() if isinstance(x, Prior)
         }
-        draw |= {"K": [2e4]} | {f"deviation[{year}]": [0.0] for year in model.deviation_years}
+        draw |= {"K": [2e4]} | {
+            f"deviation[{year}]": [0.0] for year in model.parts.past.deviation_years
+        }
         scenarios[name] = scenario.replace(method=mse.Imported(pd.DataFrame(draw)))
     quick = experiment.replace(
         scenarios=scenarios, replicates=4, years=4, statistics={}, objectives=()

@@ -6,7 +6,8 @@ import pytest
 import mse
 from mse.conditioning.level import shrunk_level
 from mse.priors import Drawn
-from mse.simulation.loop import Futures, Posterior
+from mse.simulation.loop import Futures
+from mse.simulation.present import Posterior
 from procedures import ConstantCatch
 from tests.stocks import at_mode, condition, project, series, toy_ages, toy_data, toy_production
 
@@ -77,7 +78,9 @@ def test_a_mode_whose_deviations_vary_as_sigma_says_eases_to_the_curves_mean():
     model = toy_ages(
         data=data, deviations=mse.Deviations(0.6), references=mse.References(spr=[0.4])
     )
-    draws = {f"deviation[{x}]": [0.6 * (-1) ** x * (x < 2008)] for x in model.deviation_years}
+    draws = {
+        f"deviation[{x}]": [0.6 * (-1) ** x * (x < 2008)] for x in model.parts.past.deviation_years
+    }
     posterior = Posterior(condition(model, mse.Imported(draws)).posterior.draws, noisy=False)
     assert not shrunk_level(model, posterior.draws)
     run = Futures(mse.Scenario(model), posterior, range(1), years=80, seed=0).run(ConstantCatch(0))

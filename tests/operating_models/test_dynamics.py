@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import mse
-from mse.model.contract import UNLIMITED
+from mse.model.dynamics import UNLIMITED
 from mse.model.reference_points import reference_points, sound_reference_points
 from mse.model.stock import Stock
 from operating_models import (
@@ -75,7 +75,7 @@ MODELS = {
 def capped(model, stock, rate):
     """A year in which the fleets take what that maximum harvest rate allows."""
     catch = UNLIMITED * stock.p["K"] * model.fishery.shares[:, None]
-    return model.fish(stock.state, stock.p, catch, mse.Forcing(rate), None)
+    return model.parts.dynamics.fish(stock.state, stock.p, catch, mse.Forcing(rate), None)
 
 
 def at_rate(model, stock, rate):
@@ -201,7 +201,7 @@ def test_lorenzen_mortality_follows_weight_and_averages_m_over_mature_ages():
 def test_baranov_fleets_match_a_root_finder(trawl, line):
     model = two_fleets(catch_equation="baranov")
     stock = Stock(model, {}, 1)
-    numbers = np.array(stock.state[:, 0])
+    numbers = np.array(stock.state.numbers[:, 0])
     dome = np.exp(-0.5 * ((AGES - 3) / np.where(AGES < 3, 1, 2)) ** 2)
     selectivity = np.array([1 / (1 + 19.0 ** -(AGES - 2)), dome])
 
@@ -212,14 +212,16 @@ def test_baranov_fleets_match_a_root_finder(trawl, line):
     F = optimize.root(lambda F: catches(F) - [trawl, line], [0.1, 0.1], tol=1e-13).x
     step = stock.advance(np.array([[trawl], [line]]))
     assert step.catch[:, 0] == pytest.approx([trawl, line], abs=1e-8)
-    assert step.state[1:-1, 0] == pytest.approx((numbers * np.exp(-0.25 - F @ selectivity))[:-2])
+    assert step.state.numbers[1:-1, 0] == pytest.approx(
+        (numbers * np.exp(-0.25 - F @ selectivity))[:-2]
+    )
 
 
 @given(st.sampled_from(EQUATIONS), st.floats(0, 1e6), st.floats(1e4, 1e6))
 def test_no_age_loses_more_than_the_cap(equation, trawl, line):
     stock = Stock(two_fleets(catch_equation=equation), {}, 1)
-    before, step = stock.state, stock.advance(np.array([[trawl], [line]]))
-    left = step.state[1:-1, 0] / (before[:-2, 0] * np.exp(-0.25))
+    before, step = stock.state.numbers, stock.advance(np.array([[trawl], [line]]))
+    left = step.state.numbers[1:-1, 0] / (before[:-2, 0] * np.exp(-0.25))
     assert left.min() >= 0.1 - 1e-9
     assert step.harvest_rate[0] == pytest.approx(0.9)
 
@@ -231,7 +233,7 @@ def test_a_start_below_k_is_an_equilibrium_at_that_depletion(build):
     assert stock.biomass()[0] == pytest.approx(600, rel=1e-9)
 
     def drift(rate):
-        return np.array(at_rate(model, stock, rate).state - stock.state)
+        return np.array(at_rate(model, stock, rate).state.numbers - stock.state.numbers)
 
     assert np.abs(drift(optimize.brentq(lambda x: drift(x)[-1, 0], 0, 0.9))).max() < 1e-6
 
@@ -239,7 +241,7 @@ def test_a_start_below_k_is_an_equilibrium_at_that_depletion(build):
 def test_random_cohorts_are_labelled_by_birth_year_and_spare_the_plus_group():
     model = toy_ages(deviations=mse.Deviations(0.5), random_start=True)
     draws = {f"deviation[{year}]": np.array([0.125 + (year == 1998)]) for year in range(1994, 2012)}
-    ratio = np.array(Stock(model, draws, 1).state / Stock(toy_ages(), {}, 1).state)
+    ratio = np.array(Stock(model, draws, 1).state.numbers / Stock(toy_ages(), {}, 1).state.numbers)
     assert ratio[:, 0] == pytest.approx([1, 1, 1, np.e, 1, 1, 1, 1, 1])
 
 
@@ -250,7 +252,7 @@ def test_random_cohorts_are_labelled_by_birth_year_and_spare_the_plus_group():
 def test_an_index_sees_the_stock_at_its_own_time_of_year(equation, timing, fished):
     indices = {"cpue": mse.Index(timing=timing)}
     stock = Stock(toy_ages(catch_equation=equation, selectivity=[1] * 9, indices=indices), {}, 1)
-    unfished = np.sum(stock.state[:, 0] * weight(AGES + timing)) * np.exp(-0.25 * timing)
+    unfished = np.sum(stock.state.numbers[:, 0] * weight(AGES + timing)) * np.exp(-0.25 * timing)
     rate = stock.advance(np.array([[200.0]])).harvest_rate[0]
     assert stock.seen("cpue")[0][0] == pytest.approx(unfished * (1 - fished * rate))
 

@@ -29,7 +29,7 @@ def numbers(*events, until):
     start = stock.state
     while stock.year < until:
         stock.advance(np.zeros((1, 1)))
-    return (stock.state / start)[:, 0]
+    return (stock.state.numbers / start.numbers)[:, 0]
 
 
 @pytest.mark.parametrize("year", [2011, 2014])

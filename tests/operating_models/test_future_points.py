@@ -130,7 +130,10 @@ def test_no_cap_cuts_a_runs_reference_F_unseen(others):
 
 
 def test_a_proxy_that_no_fishing_meets_is_not_claimed():
-    assert "cannot reach or bear" in Assessed(flat(0.3, proxy="spr20")).msy_basis
+    assert (
+        "cannot reach or bear"
+        in Assessed(flat(0.3, proxy="spr20")).parts.equilibria.msy_definition[1]
+    )
 
 
 @pytest.mark.parametrize("steepness", [1.0, 0.4])

@@ -39,7 +39,7 @@ def test_M_at_breakpoints_has_the_error_of_the_ages_that_it_sets(read):
         knots += f"1 NatM_break_2_Fem_GP_1 {old:.6g} {old / 10:.6g}"
         return re.sub(r"1 NatM_uniform.*", knots, text)
 
-    errors = np.log(Assessed(read(QUICK, edit, covar=False)).sample.M).std(axis=1)
+    errors = np.log(Assessed(read(QUICK, edit, covar=False)).parts.dynamics.sample.M).std(axis=1)
     assert errors[[0, -1]] == pytest.approx([0, 0.1], abs=0.01)
 
 

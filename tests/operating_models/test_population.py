@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from mse.model.reference_points import reference_points
-from mse.model.stock import Stock, recorded_catches
+from mse.model.stock import Stock
 from mse.priors import LogUniform, Uniform
 from tests import plain_population as plain
 from tests.plain_population import model_of, random_stock
@@ -15,9 +15,9 @@ SIMPLE = {"areas": 1, "seasons": 1, "spawning": 0.0}
 
 def fished(stock, catch):
     """One year's step, and its series with the spawning output among them."""
-    state, biomass = stock.state, stock.biomass()
+    biomass = stock.biomass()
     step = stock.advance(catch)
-    return step, {"biomass": biomass} | stock.model.outcome(stock.p, state, step, True)
+    return step, {"biomass": biomass} | stock.outcome(step, True)
 
 
 def points(model, more=False):
@@ -28,7 +28,7 @@ def points(model, more=False):
 def test_the_past_follows_the_plain_equations(seed):
     s = random_stock(seed)
     stock = Stock(model_of(s), {}, 1)
-    for catch, row in zip(recorded_catches(stock.model), plain.history(s), strict=True):
+    for catch, row in zip(stock.past.catches, plain.history(s), strict=True):
         step, series = fished(stock, catch.copy())
         assert step.catch == pytest.approx(catch, rel=1e-9)
         assert series["biomass"][0] == pytest.approx(row[0], rel=1e-7)
@@ -40,8 +40,8 @@ def test_the_past_follows_the_plain_equations(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_yearly_rates_that_an_assessment_shows_leave_the_recruits_that_survive(seed):
     stock = Stock(model_of(random_stock(seed, seasons=3)), {}, 1)
-    step = stock.advance(recorded_catches(stock.model)[0].copy())
-    seen = stock.model.by_age(stock.p, step)
+    step = stock.advance(stock.past.catches[0].copy())
+    seen = stock.model.parts.observation.by_age(stock.p, step)
     left = seen["recruits"] * np.exp(-seen["F"][0] - seen["M"][0])
     assert seen["numbers"][1] == pytest.approx(left, rel=1e-9)
 
@@ -88,7 +88,7 @@ def test_a_replicates_bits_do_not_depend_on_its_batch(seed):
 
     def run(rows):
         stock = Stock(model, {k: x[rows] for k, x in draws.items()}, len(draws["K"][rows]))
-        stock.replay(recorded_catches(model) * 10, model.managed_year)
+        stock.replay(model.parts.past.catches * 10, model.managed_year)
         stock.at_F(np.full(1, 0.3))
         return np.vstack([stock.state.numbers, *reference_points(model, stock.p).values()])
 

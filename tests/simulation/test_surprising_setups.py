@@ -1,5 +1,6 @@
 """Pairing, closures and weights as given, and the warnings on set-ups that may not be meant."""
 
+import functools
 import pickle
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.model.observing import ObservationModel
 from mse.runner.identity.fingerprint import fingerprint
 from operating_models import (
     AgeStructured,
@@ -203,10 +205,16 @@ def test_a_procedure_that_drops_the_schedule_or_names_far_years_gets_a_warning(p
     assert [words in x for x in found] == ([True] if words else [])
 
 
-class Biennial(Production):
+class EveryOtherYear(ObservationModel):
     @property
     def usual_monitoring(self):
         return {"cpue": mse.Monitoring(every=2, autocorrelation=0.9)}
+
+
+class Biennial(Production):
+    @functools.cached_property
+    def parts(self):
+        return super().parts._replace(observation=EveryOtherYear(self))
 
 
 def test_a_default_that_is_written_out_overrides_the_models_own_monitoring():

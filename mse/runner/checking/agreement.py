@@ -15,7 +15,7 @@ from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Projection, blaming
 from mse.runner.execution.worker import Broadcast, Call
 from mse.runner.storage.chunk import Chunk
-from mse.simulation.loop import Posterior
+from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 
 

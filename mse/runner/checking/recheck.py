@@ -20,7 +20,7 @@ from mse.runner.execution.worker import Broadcast
 from mse.runner.storage.chunk import Chunk, same_bits
 from mse.runner.storage.inventory import Cell, Inventory
 from mse.runner.storage.store import Store
-from mse.simulation.loop import Posterior
+from mse.simulation.present import Posterior
 
 _DRAWS = 32
 _FIRST = 8

@@ -18,7 +18,8 @@ from mse.runner.execution.worker import Broadcast
 from mse.runner.identity import reads
 from mse.runner.identity.fingerprint import CodeSurvey, survey
 from mse.runner.storage.chunk import Chunk
-from mse.simulation.loop import Futures, Posterior
+from mse.simulation.loop import Futures
+from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 from mse.statistics.measure import Statistic
 

@@ -12,7 +12,8 @@ from mse.runner.storage.chunk import Chunk
 from mse.runner.storage.inventory import packed
 from mse.runner.storage.scorer import Scorer
 from mse.runner.storage.store import bundle
-from mse.simulation.loop import Futures, Posterior
+from mse.simulation.loop import Futures
+from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 
 

@@ -1,6 +1,5 @@
-"""A model that brings its own past and its own uncertainty, so that nothing is fitted."""
+"""What an imported assessment brings in place of a fit: its draws, and the proof of the import."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -74,7 +73,7 @@ class Proof:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Record:
+class AssessedDraws:
     """Tables are years by draws, from the first catch to the year after the last."""
 
     source: str
@@ -91,14 +90,3 @@ class Record:
     """Reference points that all draws share, in place of each one's equilibrium."""
     indices: Mapping[str, Fitted] = field(default_factory=dict)
     warnings: Sequence[str] = ()
-
-
-class Given(ABC):
-    """Mixed into an `OperatingModel`."""
-
-    @abstractmethod
-    def record(self, noisy: bool) -> Record | None:
-        """The draws or, without noise, the best fit alone. None if the source has no best fit."""
-
-    @abstractmethod
-    def proof(self) -> Proof: ...

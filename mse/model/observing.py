@@ -1,0 +1,94 @@
+"""The part of a model that says what can be seen of its stock."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mse.errors import InputError
+from mse.model.dynamics import Step
+from mse.numerics.arrays import Floats, Ints
+from mse.observation.indices import IndexSource
+from mse.observation.monitoring import Monitoring
+from mse.observation.source import Source
+from mse.priors.values import Values
+from mse.settings import checks
+
+if TYPE_CHECKING:
+    from mse.model.contract import OperatingModel
+
+
+class ObservationModel:
+    """This one has indices alone, which see the spawning biomass."""
+
+    def __init__(self, model: "OperatingModel") -> None:
+        self.model = model
+
+    def sources(self) -> Iterator[Source]:
+        """Every series that can be observed, each checked against the model."""
+        model = self.model
+        for name, index in model.all_indices.items():
+            self._check_years(f"Index {name!r}", model.data.indices[name].years, index.timing)
+            if isinstance(index.fishery, str):
+                alone = tuple(model.data.catches)[: len(model.data.catches) == 1]
+                fleets = model.fishery.names or alone
+                checks.one_of(f"fleet of the index {name!r}", index.fishery, fleets)
+            yield IndexSource(
+                name=name,
+                timing=index.timing,
+                lag=index.lag,
+                fishery=index.fishery,
+                index=index,
+                series=model.data.indices[name],
+                first_year=model.first_year,
+            )
+
+    def _check_years(self, label: str, years: Ints, timing: float) -> None:
+        model = self.model
+        if years[0] < min(model.first_year, model.data.years[0]):
+            raise InputError(
+                f"{label} starts in {years[0]}, before the catches. Extend the catches back."
+            )
+        if years[-1] > model.managed_year - (timing > 0):
+            raise InputError(
+                f"{label} has a value for {years[-1]}, which needs catches after "
+                f"{model.managed_year - 1}. Add them, or leave that value out."
+            )
+
+    def of_kind(self, kind: str) -> dict[str, Any]:
+        return {source.name: source for source in self.model.sources if source.kind == kind}
+
+    @property
+    def usual_monitoring(self) -> Mapping[str, Monitoring]:
+        """How series go on unless a scenario says otherwise."""
+        return {}
+
+    @property
+    def index_mixing(self) -> Mapping[str, Mapping[str, float]]:
+        """For indices whose errors are correlated: the weight of each one's random numbers."""
+        return {}
+
+    @property
+    def invented(self) -> Mapping[tuple[str, str], Sequence[int]]:
+        """Past years to simulate, by a source's key. Whatever the data hold for it is ignored."""
+        return {}
+
+    @property
+    def nothing_to_fit(self) -> bool:
+        """If so, the model is conditioned by drawing from its priors."""
+        return False
+
+    @property
+    def real_indices(self) -> list[str]:
+        return [name for name in self.model.all_indices if ("indices", name) not in self.invented]
+
+    def index_biomass(self, name: str, p: Values, state: Any, step: Step | None) -> Floats:
+        model = self.model
+        before, timing = model.biomass(state, p), model.all_indices[name].timing
+        return before if step is None else before + timing * (model.biomass(step.state, p) - before)
+
+    def foreseen(self, p: Values, state: Any, last: Step | None) -> Floats:
+        """The year's spawning biomass, if any fishing before spawning is like last year's."""
+        return self.model.biomass(state, p)
+
+    def life_history(self, p: Values) -> dict[str, Floats]:
+        """What a data-limited procedure would look up, such as `M`, `l_inf` and `k`."""
+        return {}

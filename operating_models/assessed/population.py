@@ -1,0 +1,202 @@
+"""An assessment's stock in the one population model, which carries it on from the present."""
+
+import dataclasses
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mse.model.assessed import SOURCE_DRAW
+from mse.model.contract import OperatingModel
+from mse.model.forcing import Forcing, Timeline
+from mse.model.stock import deviation_settings
+from mse.numerics.arrays import Floats, total
+from mse.priors.values import LEVEL, Values
+from operating_models.assessed.future import FutureConditions
+from operating_models.assessed.reconstruction import Reconstruction
+from operating_models.assessed.sample import SourceDraws, sampled
+from operating_models.assessed.settings import AssessedSettings, Usual
+from operating_models.assessed.yearly import Lazy
+from operating_models.population.dynamics import Population
+from operating_models.population.recruitment import Raised, RecruitmentCurve
+from operating_models.population.tables import ByYear, Life, Numbers, Structure, Tables
+
+VIRGIN, RECENT = "virgin", "recent_recruitment"
+DECADE = 10
+
+
+def _easing(p: Values, elapsed: Any) -> Floats:
+    """Recent recruitment that was off the curves returns to them gradually."""
+    return np.asarray(p.get(RECENT, 1.0) ** np.maximum(1 - elapsed / DECADE, 0))
+
+
+class AssessedPopulation(Population):
+    model: AssessedSettings
+    reports_F = True
+
+    @cached_property
+    def best(self) -> Reconstruction:
+        return Reconstruction(self.model.yearly, SourceDraws())
+
+    @cached_property
+    def sample(self) -> SourceDraws:
+        return sampled(self.model.yearly, self.model.draws, self.model.error)
+
+    @cached_property
+    def future(self) -> FutureConditions:
+        model = self.model
+        return FutureConditions(
+            self.best, model.tac_covers, model.future_biology, model.future_selectivity
+        )
+
+    @cached_property
+    def structure(self) -> Structure:
+        return self.model.yearly.structure.covering(self.model.tac_covers)
+
+    @property
+    def biomass_unit(self) -> str:
+        return self.model.assessment.biomass_unit or super().biomass_unit
+
+    def past(self, p: Values) -> Reconstruction:
+        """That of the draws in `p`, or else of the best fit."""
+        if "past" in p:
+            found: Reconstruction = p["past"]
+            return found
+        if SOURCE_DRAW not in p:
+            return Reconstruction(self.model.yearly, SourceDraws(count=len(p["K"])), self.best)
+        return Reconstruction(
+            self.model.yearly, self.sample.take(p[SOURCE_DRAW].astype(np.int64)), self.best
+        )
+
+    def prepare(self, p: Values) -> Values:
+        return super().prepare({**p, "past": self.past(p)})
+
+    def _curve(self, p: Values, past: Reconstruction) -> RecruitmentCurve:
+        if self.model.own_curve:
+            curve = self.model.own_curve.curve(past.sample)
+            return Raised(curve, p[LEVEL]) if LEVEL in p else curve
+        assert self.model.fitted_curves
+        return self.model.fitted_curves.curve(p, p.get(LEVEL))
+
+    def tables(self, p: Values) -> Tables:
+        past, future = self.past(p), self.future
+
+        def drawn(life: Life) -> Life:
+            return self.model.yearly.with_mortality(life, past.sample.M)
+
+        curve, first = self._curve(p, past), {}
+        if self.model.own_curve and not self.model.recruitment_level:
+            first = self.model.own_curve.forecast_curves(past.sample, SOURCE_DRAW in p)
+        elif self.model.fitted_curves and RECENT in p:
+            last = self.model.managed_year - 1
+            first = {
+                last + k: self.model.fitted_curves.curve(p, _easing(p, k)) for k in range(DECADE)
+            }
+        if coming := self.model.assessment.coming:
+            pairs = zip(coming.years.tolist(), coming.values.tolist(), strict=True)
+            # Each is as far off as the draw's other fish are, and has no further noise.
+            error = total(past.present[0]) / total(self.best.present[0])
+            first |= {year: Raised(curve, 1e30, recruits * error) for year, recruits in pairs}
+        lives, survival = future.life, self.model.discard_survival
+        return Tables(
+            life=ByYear(
+                Lazy(list(lives.entries), lambda year: drawn(lives.entries[year])),
+                [drawn(x) for x in lives.resampled],
+                lives.present and drawn(lives.present),
+            ),
+            gear=future.gear,
+            recruitment=curve,
+            first_recruitment=first,
+            benchmark=(drawn(future.lasting[0]), future.lasting[1]),
+            discard_survival=None
+            if survival is None
+            else np.full((len(future.steady), 1), survival),
+            classes=self.model.yearly.classes,
+        )
+
+    def over_years(self, p: Values, timeline: Timeline) -> Values:
+        noisy = SOURCE_DRAW in p and timeline.noisy
+        if noisy and self.model.own_curve and (excess := self.excess(p)).any():
+            # The level has the deviations' mean, so that reference points do.
+            first = self.model.managed_year + (p["past"].present[1] is not None)
+            timeline.edit("productivity", first)[...] /= np.exp(excess)
+        if self.model.fitted_curves and isinstance(self.model.deviations, Usual):
+            noise = timeline.edit("noise", self.model.managed_year)
+            level = _easing(p, np.arange(1, len(noise) + 1)[:, None]) * p.get(LEVEL, 1.0)
+            np.minimum(noise, self.model.fitted_curves.strongest(p, level), out=noise)
+        for year in (
+            self.model.assessment.coming.years.tolist() if self.model.assessment.coming else ()
+        ):
+            timeline.edit("noise", year, year)[...] = 1
+        return super().over_years(p, timeline)
+
+    def sigma(self, p: Values) -> Floats:
+        assert self.model.deviations
+        own = deviation_settings(self.model, p)
+        sigma: Floats = self.model.deviations.sigmas(own, [self.model.managed_year + 1000])[0]
+        return sigma
+
+    def excess(self, p: Values) -> Floats:
+        """The log of the deviations' mean."""
+        assert self.model.deviations
+        return self.model.deviations.log_mean(sigma := self.sigma(p)) + sigma**2 / 2
+
+    def start(self, p: Values) -> Numbers:
+        return self.in_year(p, self.model.first_year)
+
+    def in_year(self, p: Values, year: int) -> Numbers:
+        """The stock at the start of an assessed year."""
+        numbers, recruits = p["past"].numbers(year)
+        return self.state(p, numbers, year, recruits=recruits)
+
+    def _spawned(self, past: Reconstruction, year: int) -> list[Floats]:
+        """The spawning output of the `lag` years before one."""
+        years = range(year - self.structure.lag, year)
+        return [past.spawning[max(x, self.model.first_year)] for x in years]
+
+    def present(self, p: Values, forcing: Forcing) -> Numbers:
+        past, year = p["past"], self.model.managed_year
+        numbers, recruits = past.present
+        state = self.state(
+            p,
+            numbers,
+            year,
+            recruits=None if recruits is None else recruits * forcing.productivity,
+            strength=forcing.noise * forcing.productivity,
+            spawned=self._spawned(past, year),
+        )
+        state.numbers *= forcing.survival
+        if state.recruits is not None:
+            state.recruits = state.recruits * forcing.survival
+        if (fished := self.model.parts.past.effort_year) is not None:
+            state.effort = past.passage(fished).rates
+        return state
+
+    def strength(self, p: Values, year: int, recruits: Floats | None = None) -> Floats:
+        """A past year's recruits, over the curve's."""
+        recruits = p["past"].numbers(year)[1] if recruits is None else recruits
+        return recruits / self.on_curve(p, year)
+
+    def on_curve(self, p: Values, year: int) -> Floats:
+        spawning = p["past"].spawning[max(year - self.structure.lag, self.model.first_year)]
+        expected: Floats = p["calendar"].curve(year).recruits(spawning)
+        return expected
+
+    def mortality(self, p: Values, year: int) -> Floats:
+        if year < self.model.managed_year:
+            return self.past(p).year(year).life.M
+        return super().mortality(p, year)
+
+    def mean_M(self, past: Reconstruction) -> Floats:
+        """In the last year with a catch, weighted by spawning output."""
+        year = self.model.managed_year - 1
+        life = self.model.yearly.with_mortality(self.model.yearly.lives[year], past.sample.M)
+        M = total(life.M * np.array(self.structure.seasons)[:, None, None])
+        output = self.model.yearly.stock(year)[0] * life.fecundity + 1e-300
+        return total(M * output) / total(output)
+
+    def with_break(self, Blim: float) -> OperatingModel | None:
+        if not self.model.fitted_curves:
+            return None
+        curves = self.model.fitted_curves.with_break(self.model.assessment, Blim)
+        return dataclasses.replace(self.model, recruitment=curves)
