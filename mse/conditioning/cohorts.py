@@ -45,7 +45,7 @@ class Cohorts(Transform):
             len(target.priors) + self._early,
             model.parts.past.deviation_years[self._early :],
         )
-        stock = Stock(model, target.draws(target.problem.values(points), len(points)), len(points))
+        stock = Stock(model, target.at(points), len(points))
         own = model.deviations.select(stock.p, "deviations")
         sigmas, rho = model.deviations.sigmas(own, years), own["autocorrelation"]
         earlier, fresh = points[:, len(target.priors) : start].T, np.sqrt(1 - np.square(rho))

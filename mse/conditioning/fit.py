@@ -10,8 +10,8 @@ import xarray as xr
 
 from mse.conditioning.future import Finding
 from mse.conditioning.index_checks import WITHOUT
-from mse.conditioning.summary import YEARLY
 from mse.io import netcdf, outputs
+from mse.priors.values import annual_of
 from mse.simulation.present import Posterior
 
 
@@ -116,7 +116,7 @@ class Fit:
 
     def __repr__(self) -> str:
         table = self.table()
-        shown = table[~table["quantity"].str.startswith(YEARLY)].dropna(axis=1, how="all")
+        shown = table[table["quantity"].map(annual_of).isna()].dropna(axis=1, how="all")
         return "\n".join(
             [shown.to_string(index=False, float_format="{:.4g}".format), *self.warnings]
         )

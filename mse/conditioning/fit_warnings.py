@@ -10,6 +10,7 @@ from mse.conditioning.target import FromDepletion, Target
 from mse.errors import InputError
 from mse.model.stock import SHORTFALL
 from mse.numerics.arrays import Floats
+from mse.priors.values import as_columns
 
 NO_SIZE = "The data hold little or no information about the size of the stock"
 _PRIOR_RULES = "Biomass, MSY and risks depend on the prior."
@@ -64,7 +65,7 @@ def on_mode(target: Target, mode: Floats, converged: bool, alone: bool) -> list[
         return found
     for name, prior in target.priors.items():
         near = 1e-7 * float(np.ptp(prior.quantile([0.25, 0.75])))
-        value = history.stock.p[name][0]
+        value = as_columns(history.stock.p)[name][0]
         if any(math.isclose(value, end, rel_tol=1e-4, abs_tol=near) for end in prior.support):
             found.append(f"The mode of {name} is on a bound of its prior.")
             if name == "K" and value > prior.quantile(0.5):

@@ -19,7 +19,7 @@ from mse.model.contract import OperatingModel
 from mse.model.stock import SHORTFALL, deviation_settings
 from mse.numerics.arrays import Floats
 from mse.priors import Drawn, Prior
-from mse.priors.values import column, gathered
+from mse.priors.values import DEVIATION, column, gathered
 from mse.settings.spec import Spec
 
 
@@ -87,7 +87,7 @@ class Imported(Method):
         noise, year = model.deviations, model.managed_year
         if not noise or model.parts.past.deviation_years != [year]:
             return []
-        earlier = (column("deviation", year - back) for back in range(1, 100))
+        earlier = (column(DEVIATION, year - back) for back in range(1, 100))
         named = [x for x in earlier if x in self.names or self._column(x) in self.draws.columns]
         return named[:1]
 
@@ -119,7 +119,7 @@ class Imported(Method):
                 for row in np.flatnonzero(~np.isfinite(draws[name]))[:1]:
                     raise InputError(f"Draw {row + 1} of {theirs!r} is missing or not a number.")
             # No assessment estimates the last deviation, so it is needed only if asked for.
-            elif name != column("deviation", model.managed_year) or name in self.names:
+            elif name != column(DEVIATION, model.managed_year) or name in self.names:
                 raise InputError(
                     f"The model needs draws of {name}; map a column to it with names=. "
                     f"{unknown('column', theirs, columns)}"
@@ -135,7 +135,7 @@ class Imported(Method):
 def _next_deviation(model: OperatingModel, draws: Mapping[str, Floats], normal: Floats) -> Floats:
     assert model.deviations
     own, year = deviation_settings(model, draws), model.managed_year
-    sigma, given = model.deviations.sigmas(own, [year])[0], gathered(draws).get("deviation")
+    sigma, given = model.deviations.sigmas(own, [year])[0], gathered(draws).get(DEVIATION)
     if given and (latest := max(given.years)) < year:
         then = model.deviations.sigmas(own, [latest])[0]
         last = given.of(latest) / np.where(then > 0, then, sigma)

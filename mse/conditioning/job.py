@@ -140,7 +140,7 @@ class Conditioning(Spec):
             z, warnings = unfitted.prior_draws(target, count, self._rng("sample"))
         else:
             z, warnings = unfitted.central(target), []
-        draws = target.draws(target.problem.values(z), len(z))
+        draws = target.at(z)
         dataset = self._describe(target, draws, 1, None, noisy)
         if not noisy:
             dataset["mode"].values[:] = dataset["draws"].values[0, 0]
@@ -163,7 +163,7 @@ class Conditioning(Spec):
             sample = hessian.sample(surface, best, self.method.draws, self._rng("sample"))
             z = sample.z[0]
         z = best if z is None else z
-        draws = target.draws(target.problem.values(z), len(z))
+        draws = target.at(z)
         chains = 1 if sample is None else len(sample.z)
         dataset = self._describe(target, draws, chains, sample, noisy=sample is not None)
 
@@ -263,7 +263,7 @@ class Conditioning(Spec):
                 target = surface.target
                 if not converged:
                     dataset.attrs["warnings"].append(f"Retrospective run {peel} did not converge.")
-            draws = target.draws(target.problem.values(best), 1)
+            draws = target.at(best)
             biomass = History(target.model, draws, 1, target.records, every_year=True).biomass
             path[: len(biomass) - 1] = np.concatenate(list(biomass.values()))[:-1]
         errors = [path[-2 - peel] / paths[0, -2 - peel] - 1 for peel, path in enumerate(paths)]
@@ -273,5 +273,5 @@ class Conditioning(Spec):
 
 
 def _whole_history(target: Target, z: Floats) -> History:
-    draws = target.draws(target.problem.values(z), len(z))
+    draws = target.at(z)
     return History(target.model, draws, len(z), target.records, every_year=True)

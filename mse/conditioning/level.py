@@ -5,7 +5,7 @@ import numpy as np
 from mse.model.contract import OperatingModel
 from mse.model.stock import deviation_settings
 from mse.numerics.arrays import Floats
-from mse.priors.values import LEVEL, Draws, gathered
+from mse.priors.values import DEVIATION, LEVEL, Draws, gathered
 
 
 def shrunk_level(model: OperatingModel, draws: Draws) -> dict[str, Floats]:
@@ -14,7 +14,7 @@ def shrunk_level(model: OperatingModel, draws: Draws) -> dict[str, Floats]:
     Deviations that the data say little about are near zero at a mode, so their bias correction
     lowers every year's recruits. K makes up for it, and the future must keep both.
     """
-    years, given = model.parts.past.deviation_years, gathered(draws).get("deviation")
+    years, given = model.parts.past.deviation_years, gathered(draws).get(DEVIATION)
     if not (noise := model.deviations) or model.parts.dynamics.noise_multiplies_biomass:
         return {}
     if not years or not given or not set(given.years) >= set(years):

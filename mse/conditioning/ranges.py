@@ -9,6 +9,7 @@ from mse.conditioning.target import Target
 from mse.model.contract import OperatingModel
 from mse.numerics.arrays import Floats
 from mse.priors import LogUniform, Prior, Uniform
+from mse.priors.values import CATCH_ERROR, annual_of
 
 
 class Unweighted(Target):
@@ -34,7 +35,7 @@ class Unweighted(Target):
 
 def _is_error(name: str) -> bool:
     """The distribution of a catch's error is part of the likelihood."""
-    return name.startswith("catch_error[")
+    return annual_of(name) == CATCH_ERROR
 
 
 def _flat(prior: Prior) -> Prior:

@@ -17,7 +17,7 @@ from mse.numerics.arrays import Floats
 from mse.numerics.derivatives import full
 from mse.numerics.streams import autocorrelate
 from mse.priors import Prior
-from mse.priors.values import Annual
+from mse.priors.values import DEVIATION, Annual
 
 _LOWEST = -15.0
 """Under this log depletion a model may floor its biomass, so the transform is not one to one."""
@@ -32,7 +32,8 @@ class Charted(Protocol):
     deviations: list[str]
     problem: Problem
 
-    def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Any]: ...
+    def draws(self, values: Mapping[str, Floats]) -> dict[str, Any]: ...
+    def at(self, z: Floats) -> dict[str, Any]: ...
 
 
 class States(Transform):
@@ -56,7 +57,7 @@ class States(Transform):
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
         target, values = self._target, self._target.problem.values(z)
-        stock, y = Stock(self._model, target.draws(values, len(z)), len(z)), z.copy()
+        stock, y = Stock(self._model, target.draws(values), len(z)), z.copy()
         for column, year in enumerate(self._years, self._column):
             stock.replay(target.records.catches, year)
             y[:, column] = np.log(stock.biomass() / stock.p["K"])
@@ -68,10 +69,10 @@ class States(Transform):
         values = target.problem.values(y)
         sigma, rho, stretch = self._noise(values)
         shift = np.broadcast_to(model.deviations.log_mean(sigma), (len(sigma), count))
-        draws = target.draws(values, count)
-        given = draws["deviation"]
+        draws = target.draws(values)
+        given = draws[DEVIATION]
         calm = np.concatenate([given.values[: self._early], -shift])  # multipliers of one
-        stock = Stock(model, draws | {"deviation": Annual(given.years, calm)}, count)
+        stock = Stock(model, draws | {DEVIATION: Annual(given.years, calm)}, count)
         deviations = full((len(sigma), count), 0)
         with np.errstate(all="ignore"):
             for row, year in enumerate(self._years):

@@ -14,10 +14,9 @@ from mse.model.stock import Stock
 from mse.numerics.arrays import Floats
 from mse.observation.indices import variance
 from mse.observation.lengths import with_strays
-from mse.priors.values import ANNUAL, Draws, as_columns
+from mse.priors.values import DEVIATION, Draws, annual_of, as_columns
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
-YEARLY = tuple(f"{name}[" for name in ANNUAL)
 
 
 def quantities(history: History, draws: Draws) -> dict[str, Floats]:
@@ -34,13 +33,13 @@ def quantities(history: History, draws: Draws) -> dict[str, Floats]:
         sigma = model.deviations.sigmas(noise, [model.managed_year])[0]
         found["process_sigma"] = np.broadcast_to(sigma, p["K"].shape)
     draws = as_columns(draws)
-    yearly = {name: x for name, x in draws.items() if name.startswith(YEARLY)}
+    yearly = {name: x for name, x in draws.items() if annual_of(name)}
     found |= {name: x for name, x in draws.items() if name not in yearly}
     return found | {name: p[name] for name in model.shared} | history.profiled | yearly
 
 
 def at_points(target: Target, z: Floats, fixed: Draws) -> dict[str, Floats]:
-    draws = {**target.draws(target.problem.values(z), len(z)), **fixed}
+    draws = {**target.at(z), **fixed}
     return quantities(History(target.model, draws, len(z), target.records, every_year=True), draws)
 
 
@@ -63,7 +62,7 @@ def describe(history: History, draws: Draws, rng: np.random.Generator) -> xr.Dat
     if history.F:
         found["F"] = ("sample", "year"), np.array([*history.F.values(), rates[-1]]).T
     deviations = {
-        year: history.stock.p["deviation"].of(year) for year in model.parts.past.deviation_years
+        year: history.stock.p[DEVIATION].of(year) for year in model.parts.past.deviation_years
     }
     for name, series in {"deviation": deviations, "recruits": history.recruits}.items():
         if series:

@@ -16,8 +16,8 @@ from mse.model.contract import OperatingModel
 from mse.model.stock import deviation_settings
 from mse.numerics.arrays import Floats, Ints, total
 from mse.priors import LogUniform, Normal, Prior, Shared, Truncated
+from mse.priors.values import DEVIATION, Annual, as_columns, column
 from mse.settings.ranges import Positive
-from mse.priors.values import Annual, column
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Target:
                         "prior or range."
                     )
         self._years = model.parts.past.deviation_years
-        self.deviations = [column("deviation", year) for year in self._years]
+        self.deviations = [column(DEVIATION, year) for year in self._years]
         standard = dict.fromkeys(self.deviations, Normal(0, 1))
         transform: Transform | None = None
         if standard:
@@ -77,22 +77,25 @@ class Target:
             self.priors | standard, self._log_likelihood, len(standard), transform
         )
 
-    def draws(self, values: Mapping[str, Floats], count: int) -> dict[str, Any]:
+    def draws(self, values: Mapping[str, Floats]) -> dict[str, Any]:
         """From the values of `problem` to those that the model takes."""
         if not (self.deviations and self.model.deviations):
             return dict(values)
         own, years = deviation_settings(self.model, values), self._years
         normal = np.stack([values[name] for name in self.deviations])
         scaled = self.model.deviations.scale(own, years, normal, None)
-        return {name: values[name] for name in self.priors} | {"deviation": Annual(years, scaled)}
+        return {name: values[name] for name in self.priors} | {DEVIATION: Annual(years, scaled)}
+
+    def at(self, z: Floats) -> dict[str, Any]:
+        return self.draws(self.problem.values(z))
 
     def history(self, z: Floats, rows: Ints | None = None) -> History:
         records = self.records if rows is None else self.records.select(rows)
-        draws = self.draws(self.problem.values(z), len(z))
+        draws = self.at(z)
         return History(self.model, draws, len(z), records, bool(self.model.status_priors))
 
     def _log_likelihood(self, values: Mapping[str, Floats], count: int) -> Floats:
-        draws = self.draws(values, count)
+        draws = self.draws(values)
         history = History(self.model, draws, count, self.records, bool(self.model.status_priors))
         misfit = sum(status.penalties(history).values(), history.total_nll())
         score = np.where(history.supplied(), -misfit, -np.inf)
@@ -108,7 +111,8 @@ class Target:
 
     def penalties(self, z: Floats, history: History) -> dict[str, Floats]:
         """Negative log prior densities, of the parameters themselves and with no Jacobian."""
-        found = {f"{k} prior": -x.log_density(history.stock.p[k]) for k, x in self.priors.items()}
+        p = as_columns(history.stock.p)
+        found = {f"{k} prior": -x.log_density(p[k]) for k, x in self.priors.items()}
         if isinstance(self.model.K, FromDepletion):
             found["K prior"] = -self.model.K.depletion.log_density(history.depletion)
         if self.deviations:

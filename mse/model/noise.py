@@ -5,7 +5,7 @@ import numpy as np
 from mse.model.contract import OperatingModel
 from mse.model.forcing import Timeline
 from mse.numerics.arrays import Floats
-from mse.priors.values import LEVEL, Annual, Values
+from mse.priors.values import DEVIATION, LEVEL, Annual, Values
 
 _FADING = 10  # years
 
@@ -16,7 +16,7 @@ def add_noise(timeline: Timeline, model: OperatingModel, p: Values) -> None:
         return
     past, streams, noisy = model.parts.past, timeline.streams, timeline.noisy
     own, start = noise.select(p, "deviations"), timeline.years.start
-    table, given = timeline.edit("noise", start), p.get("deviation") or Annual((), np.zeros(0))
+    table, given = timeline.edit("noise", start), p.get(DEVIATION) or Annual((), np.zeros(0))
     if known := [year for year in past.deviation_years if not streams or year in given.years]:
         shift = noise.log_mean(noise.sigmas(own, known))
         table[np.subtract(known, start)] = np.exp(given.over(known) + shift)

@@ -9,7 +9,7 @@ from mse.model.dynamics import Step
 from mse.model.forcing import Forcing
 from mse.numerics.arrays import Floats
 from mse.numerics.derivatives import full
-from mse.priors.values import Values
+from mse.priors.values import CATCH_ERROR, Values
 
 if TYPE_CHECKING:
     from mse.model.contract import OperatingModel
@@ -57,7 +57,7 @@ class Past:
         catch = full((catches.shape[1], stock.count), 0)
         if (row := stock.year - self.model.managed_year + len(catches)) >= 0:
             catch[...] = catches[row]
-        if (errors := stock.p.get("catch_error")) and stock.year in errors.years:
+        if (errors := stock.p.get(CATCH_ERROR)) and stock.year in errors.years:
             catch = catch * np.exp(errors.of(stock.year))
         return catch
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,8 +25,9 @@ RUN_K = "run_K"
 """An import's K, had the user given it no level of recruitment."""
 
 
-ANNUAL = ("deviation", "catch_error")
-"""The parameters that are `Annual`."""
+DEVIATION, CATCH_ERROR = "deviation[year]", "catch_error[year]"
+"""The parameters that are `Annual`. No user's parameter can have such a name."""
+_ANNUAL = {x.removesuffix("year]"): x for x in (DEVIATION, CATCH_ERROR)}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,7 +51,12 @@ class Annual:
 
 def column(name: str, year: int) -> str:
     """In a table of draws, each year of an `Annual` has a column, such as `deviation[1990]`."""
-    return f"{name}[{year}]"
+    return name.replace("[year]", f"[{year}]")
+
+
+def annual_of(key: str) -> str | None:
+    """The `Annual` that a column is a year of."""
+    return _ANNUAL.get(key[: key.find("[") + 1]) if key[-2:-1].isdigit() else None
 
 
 def as_columns(draws: Draws) -> dict[str, Floats]:
@@ -64,14 +71,13 @@ def as_columns(draws: Draws) -> dict[str, Floats]:
 
 def gathered(draws: Draws) -> dict[str, Any]:
     """The inverse of `as_columns`."""
-    found, rows = {}, {name: dict[int, Floats]() for name in ANNUAL}
+    found, rows = {}, defaultdict[str, dict[int, Floats]](dict)
     for key, values in draws.items():
-        name, bracket, year = key.partition("[")
-        if bracket and name in rows:
-            rows[name][int(year[:-1])] = values
+        if name := annual_of(key):
+            rows[name][int(key[key.index("[") + 1 : -1])] = values
         else:
             found[key] = values
-    return found | {k: Annual(list(x), np.stack(list(x.values()))) for k, x in rows.items() if x}
+    return found | {k: Annual(list(x), np.stack(list(x.values()))) for k, x in rows.items()}
 
 
 @dataclasses.dataclass(frozen=True)

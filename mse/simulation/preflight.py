@@ -11,7 +11,7 @@ from mse.model.forcing import Effect, Forcing, labelled
 from mse.model.stock import Stock
 from mse.numerics.streams import Streams
 from mse.priors import Drawn, Prior
-from mse.priors.values import Draws, column
+from mse.priors.values import DEVIATION, Draws, column
 from mse.simulation.scenario import Scenario
 
 _COUNT = 16
@@ -40,7 +40,7 @@ def check_response(scenario: Scenario, years: int, draws: Draws | None = None) -
             return
         levels = np.linspace(0.3, 0.9, _COUNT)
         draws = {name: prior.quantile(levels) for name, prior in priors.items()}
-        draws |= {column("deviation", x): np.zeros(_COUNT) for x in past.deviation_years}
+        draws |= {column(DEVIATION, x): np.zeros(_COUNT) for x in past.deviation_years}
     draws = {name: np.resize(values, _COUNT) for name, values in draws.items()}
     with np.errstate(all="ignore"):
         streams = Streams(0, range(_COUNT))

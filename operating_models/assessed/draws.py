@@ -8,7 +8,7 @@ from mse.errors import InputError
 from mse.model.assessed import SOURCE_DRAW, AssessedDraws, Fitted
 from mse.model.forcing import Forcing
 from mse.numerics.arrays import Floats
-from mse.priors.values import LEVEL, RUN_K, Values, column
+from mse.priors.values import DEVIATION, LEVEL, RUN_K, Values, column
 from operating_models.assessed.population import DECADE, RECENT, VIRGIN, AssessedPopulation
 from operating_models.assessed.reconstruction import index_value
 from operating_models.assessed.recruitment import AUTOCORRELATION, SIGMA
@@ -161,7 +161,7 @@ class DrawBuilder:
         deviation = np.log(np.maximum(strength, 1e-300)) - self.model.deviations.log_mean(sigma)
         if self.model.own_curve and SOURCE_DRAW in p:  # A forecast's own level takes its place.
             deviation = deviation * (year + 1 not in p["calendar"].tables.first_recruitment)
-        return {column("deviation", year): np.clip(deviation, -3 * sigma, 3 * sigma)}
+        return {column(DEVIATION, year): np.clip(deviation, -3 * sigma, 3 * sigma)}
 
     def _cautions(self, noisy: bool) -> list[str]:
         found, errors = [], self.model.assessment.covariance

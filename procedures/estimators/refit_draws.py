@@ -19,6 +19,7 @@ from mse.model.stock import Stock
 from mse.numerics.arrays import Bools, Floats, Ints, row_sum
 from mse.numerics.normals import normals
 from mse.priors import Prior
+from mse.priors.values import as_columns
 from procedures.stages import Sampled
 
 _POINTS = 1024
@@ -32,7 +33,8 @@ def quantities(stock: Stock) -> dict[str, Floats]:
     points, biomass = reference_points(model, p), stock.biomass()
     priors = [name for name, x in model.all_parameters.items() if isinstance(x, Prior)]
     names = [*(name for name in priors if name not in model.shared), "K", "shape"]
-    own = {name: p[name] for name in names if name in p}
+    columns = as_columns(p)
+    own = {name: columns[name] for name in names if name in columns}
     status = {"biomass": biomass, "depletion": biomass / p["K"]}
     return own | status | points | {"harvest_rate_msy": points["msy"] / points["b_msy"]}
 
@@ -73,7 +75,7 @@ def sampled(posterior: Surface, z: Floats, values: Mapping[str, Floats], spent: 
 
 def _present(target: Target, z: Floats, rows: Ints) -> Stock:
     """The stock after the catches, without the cost of a likelihood."""
-    stock = Stock(target.model, target.draws(target.problem.values(z), len(z)), len(z))
+    stock = Stock(target.model, target.at(z), len(z))
     stock.replay(target.records.catches[..., rows], target.model.managed_year)
     return stock
 

@@ -110,7 +110,7 @@ def test_ranks_are_uniform(simulate, count):
         if found := simulate(rng):
             target, truth = Target(found[0]), found[1]
             z = np.concatenate(mse.Sampler(draws=400).sample(target.problem, rng).z)
-            draws = target.draws(target.problem.values(z), len(z))
+            draws = target.at(z)
             ranks.append([(draws[name] < value).mean() for name, value in truth.items()])
     columns = np.transpose(ranks)
     for column in columns:
