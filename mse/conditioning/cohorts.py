@@ -8,7 +8,7 @@ bends. With the cohorts held, a change of steepness leaves the history as it is.
 import numpy as np
 
 from mse.conditioning.history import fitted_sources
-from mse.conditioning.states import Charted
+from mse.conditioning.states import Transformable
 from mse.inference.problem import Transform
 from mse.model.stock import Stock
 from mse.numerics.arrays import Floats
@@ -18,11 +18,11 @@ from mse.numerics.streams import autocorrelate
 class Cohorts(Transform):
     """The deviations of the starting stock, and of cohorts never sampled, stay as they are."""
 
-    def __init__(self, target: Charted, early: int) -> None:
+    def __init__(self, target: Transformable, early: int) -> None:
         self._target, self._early = target, early
 
     @classmethod
-    def of(cls, target: Charted) -> "Cohorts | None":
+    def of(cls, target: Transformable) -> "Cohorts | None":
         model = target.model
         sampled = [years[0] for x, years, _ in fitted_sources(model) if x.kind != "indices"]
         if not sampled:

@@ -23,7 +23,7 @@ _LOWEST = -15.0
 """Under this log depletion a model may floor its biomass, so the transform is not one to one."""
 
 
-class Charted(Protocol):
+class Transformable(Protocol):
     """What a transform needs of a `Target`."""
 
     model: OperatingModel
@@ -39,7 +39,7 @@ class Charted(Protocol):
 class States(Transform):
     """The deviations of years before any index stay as they are, as no data pin those years."""
 
-    def __init__(self, target: Charted) -> None:
+    def __init__(self, target: Transformable) -> None:
         self._target, self._model = target, target.model
         years, series = target.model.parts.past.deviation_years, target.model.data.indices.values()
         first = min((x.years[0] for x in series), default=years[-1])

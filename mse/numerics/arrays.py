@@ -17,8 +17,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(function: _Function) -> _Function:
     """Compile with numba and cache on disk.
 
-    No fast-math, so a replicate's bits do not depend on its neighbours. numba does not notice
-    a change in another file, so a kernel calls only kernels of its own module.
+    No fast-math, so a replicate's bits do not depend on its neighbours. It is compiled again
+    when its file changes, or any of ours that it reaches by `from ... import` at the top.
     """
     from mse.numerics.compiling import compiled  # numba is slow to import
 

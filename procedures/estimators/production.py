@@ -71,8 +71,8 @@ class _Production(Estimator):
         return replace(found, error=None) if gone.all() else found
 
     def _fit(self, observed: Observations, memory: Memory) -> Estimate:
+        from mse.numerics.lanes import WIDTH
         from procedures.estimators.production_fit import fit
-        from procedures.estimators.production_lanes import WIDTH
 
         removals = observed.removals()
         catches = np.ascontiguousarray(removals.values, dtype=np.float64)

@@ -11,21 +11,10 @@ import math
 
 import numpy as np
 
+from mse.numerics import lanes
 from mse.numerics.arrays import Floats, Ints, kernel
-from procedures.estimators.production_lanes import (
-    WIDTH,
-    clip,
-    fma,
-    load,
-    log,
-    lowest,
-    maximum,
-    minimum,
-    spline_at,
-    spread,
-    store,
-    where,
-)
+from mse.numerics.lanes import WIDTH, clip, fma, load, lowest, minimum, spread, store, where
+from procedures.estimators import production_misfit as misfits
 from procedures.estimators.production_misfit import FitInputs, evaluate, final_depletion, project
 
 # The rows of a table of nodes. ROOM is roughly how far u is from the wall, RIDGE is du/dr along
@@ -95,8 +84,8 @@ def _settle(nodes: Floats, tolerance: float, problem: FitInputs) -> None:
         # The misfit is smooth in the log of the room, so bend the step as 1 - exp(-z) does.
         z = reach * newton / room
         towards = z / (1.0 + z * (0.5 + 0.5 * minimum(z, 1.0)))
-        bent = where(z > 0.0, towards, z * (1.0 - 0.5 * maximum(z, -2.0)))
-        retreat = maximum(trial - room, 0.7 * trial)
+        bent = where(z > 0.0, towards, z * (1.0 - 0.5 * lanes.maximum(z, -2.0)))
+        retreat = lanes.maximum(trial - room, 0.7 * trial)
         trial = clip(where(alive, fma(bent, room, u), retreat), low, high)
         room = where(alive, room, room * 3.0)
         if lowest(done) == 1:
@@ -104,7 +93,7 @@ def _settle(nodes: Floats, tolerance: float, problem: FitInputs) -> None:
     inside = step == reach * newton
     f, slope = f - gain, fma(h_ru, where(inside, newton, step), g_r)
     if problem.r_penalty.size:
-        value, pull, _ = spline_at(log(r), problem.r_penalty, problem.path)
+        value, pull, _ = misfits.spline_at(lanes.rough_log(r), problem.r_penalty, problem.path)
         f, slope = f + value, slope + pull / r
     store(nodes, U, where(reach == 1.0, trial, u) if tolerance == EXACT else trial)
     store(nodes, ROOM, where(alive, room, trial))

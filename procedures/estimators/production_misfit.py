@@ -1,26 +1,11 @@
-"""A production model's history and likelihood, for eight pairs of r and u = 1/K at once.
-
-numba does not notice a change here: after one, delete its cache in `__pycache__`.
-"""
+"""A production model's history and likelihood, for eight pairs of r and u = 1/K at once."""
 
 import math
 from typing import NamedTuple
 
+from mse.numerics import lanes
 from mse.numerics.arrays import Floats, Ints, kernel
-from procedures.estimators.production_lanes import (
-    Lanes,
-    exp,
-    fma,
-    load,
-    log,
-    lowest,
-    maximum,
-    minimum,
-    spline_at,
-    spread,
-    store,
-    where,
-)
+from mse.numerics.lanes import Lanes, fma, load, maximum, minimum, rough_log, spread, store, where
 
 
 class FitInputs(NamedTuple):
@@ -43,13 +28,30 @@ class FitInputs(NamedTuple):
 
 
 @kernel
+def spline_at(x: Lanes, spline: Floats, scratch: Floats) -> tuple[Lanes, Lanes, Lanes]:
+    """A cubic spline's value, slope and curvature (if upward). `scratch` needs three rows."""
+    store(scratch, 0, x)
+    for lane in range(lanes.WIDTH):
+        at, past = 0, spline.shape[1]
+        while past - at > 1:
+            middle = (at + past) // 2
+            at, past = (middle, past) if spline[0, middle] <= scratch[0, lane] else (at, middle)
+        d = scratch[0, lane] - spline[0, at]
+        c3, c2, c1, c0 = spline[1, at], spline[2, at], spline[3, at], spline[4, at]
+        scratch[0, lane] = ((c3 * d + c2) * d + c1) * d + c0
+        scratch[1, lane] = (3 * c3 * d + 2 * c2) * d + c1
+        scratch[2, lane] = 6 * c3 * d + 2 * c2
+    return load(scratch, 0), load(scratch, 1), maximum(load(scratch, 2), 0.0)
+
+
+@kernel
 def _growth(p: Lanes, shape: float) -> tuple[Lanes, Lanes]:
     """Production per unit of r and of biomass at depletion p, and -p times its derivative."""
     if shape == 2:
         return 1.0 - p, p
     if abs(shape - 1) < 1e-6:
-        return 0.0 - log(p), spread(1.0)
-    power = exp((shape - 1) * log(p))
+        return 0.0 - rough_log(p), spread(1.0)
+    power = lanes.rough_exp((shape - 1) * rough_log(p))
     return (1.0 - power) * (1 / (shape - 1)), power
 
 
@@ -66,7 +68,7 @@ def project(r: Lanes, u: Lanes, problem: FitInputs) -> Lanes:
         least = minimum(least, p)
         if t >= problem.first:
             inverse = 1.0 / p
-            store(problem.path, 3 * t, log(p))
+            store(problem.path, 3 * t, rough_log(p))
             store(problem.path, 3 * t + 1, by_r * inverse)
             store(problem.path, 3 * t + 2, by_u * inverse)
             steepest = minimum(steepest, by_u * inverse)
@@ -104,11 +106,11 @@ def evaluate(r: Lanes, u: Lanes, problem: FitInputs) -> tuple[Lanes, ...]:
         squares = ee - e * e1
         variance = maximum(squares * (1 / n), problem.least_sigma[index] ** 2)
         weight = 1.0 / variance
-        f = f + 0.5 * (n * log(variance) + weight * squares)
+        f = f + 0.5 * (n * rough_log(variance) + weight * squares)
         g_r, g_u = fma(weight, ea - e * a1, g_r), fma(weight, eb - e * b1, g_u)
         h_ru, h_uu = fma(weight, ab - b * a1, h_ru), fma(weight, bb - b * b1, h_uu)
     if problem.k_penalty.size:
-        value, slope, curvature = spline_at(0.0 - log(u), problem.k_penalty, path)
+        value, slope, curvature = spline_at(0.0 - rough_log(u), problem.k_penalty, path)
         f, g_u, h_uu = f + value, g_u - slope / u, h_uu + curvature / (u * u)
     return room, where(room > 0.0, f, math.inf), g_r, g_u, h_ru, h_uu
 
@@ -119,4 +121,4 @@ def final_depletion(r: float, u: float, problem: FitInputs) -> float:
     for taken in problem.catch:
         p = fma(fma(r, _growth(p, problem.shape)[0], 1.0), p, u * -taken)
         p = where(p < 0.0, 0.0, p)
-    return float(lowest(p))
+    return float(lanes.lowest(p))

@@ -10,8 +10,8 @@ import numpy as np
 
 from mse.numerics.arrays import Bools, Floats, Ints, kernel
 from mse.numerics.derivatives import replay as op
-from mse.numerics.derivatives.lanes import WIDTH
 from mse.numerics.derivatives.replay import SLOT, Program
+from mse.numerics.lanes import WIDTH
 
 _MOST_NODES = 4_000_000
 

@@ -1,7 +1,4 @@
-"""Runs a recorded program forwards for its value, and backwards for its gradient.
-
-numba does not notice a change in lanes.py. After one, delete this folder's __pycache__.
-"""
+"""Runs a recorded program forwards for its value, and backwards for its gradient."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mse.numerics import lanes
 from mse.numerics.arrays import Floats, Ints, kernel
-from mse.numerics.derivatives import lanes
-from mse.numerics.derivatives.lanes import WIDTH, if_equal, if_less, load, store
+from mse.numerics.lanes import WIDTH, load_at, store_at, where
 
 # Operations on two values a and b. KEEP is b where a is true, DROP is b where it is not.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, LESS, EQUAL, KEEP, DROP = range(10)
@@ -55,11 +52,11 @@ def _look_up(table: Floats, work: Floats, source: int, target: int) -> None:
 
 @kernel
 def _forward(steps: Any, tables: Floats, work: Floats) -> None:
-    base, at = np.int64(work.ctypes.data), np.uint64(0)
+    at = np.uint64(0)
     while at < np.uint64(len(steps)):
         operation, target, first, second = steps[at, 0], steps[at, 1], steps[at, 2], steps[at, 3]
         at += np.uint64(1)
-        a, b = load(base + first), load(base + second)
+        a, b = load_at(work, first), load_at(work, second)
         if operation == MULTIPLY:
             result = a * b
         elif operation == ADD:
@@ -69,17 +66,17 @@ def _forward(steps: Any, tables: Floats, work: Floats) -> None:
         elif operation == DIVIDE:
             result = a / b
         elif operation == MAXIMUM:
-            result = if_equal(b, b, if_less(a, b, b, a), b)
+            result = where(b == b, where(a < b, b, a), b)
         elif operation == MINIMUM:
-            result = if_equal(b, b, if_less(b, a, b, a), b)
+            result = where(b == b, where(b < a, b, a), b)
         elif operation == LESS:
-            result = if_less(a, b, 1.0, 0.0)
+            result = a < b
         elif operation == EQUAL:
-            result = if_equal(a, b, 1.0, 0.0)
+            result = a == b
         elif operation == KEEP:
-            result = if_equal(a, 0.0, 0.0, b)
+            result = where(a == 0.0, 0.0, b)
         elif operation == DROP:
-            result = if_equal(a, 0.0, b, 0.0)
+            result = where(a == 0.0, b, 0.0)
         elif operation == EXP:
             result = lanes.exp_minus(a, 0.0)
         elif operation == EXPM1:
@@ -100,15 +97,14 @@ def _forward(steps: Any, tables: Floats, work: Floats) -> None:
             continue
         else:
             result = a
-        store(base + target, result)
+        store_at(work, target, result)
 
 
 @kernel
 def _backward(steps: Any, tables: Floats, work: Floats) -> None:
-    base = np.int64(work.ctypes.data)
     for at in range(len(steps)):
-        way, old, d = steps[at, 0], load(base + steps[at, 2]), load(base + steps[at, 3])
-        x, y = load(base + steps[at, 4]), load(base + steps[at, 5])
+        way, old, d = steps[at, 0], load_at(work, steps[at, 2]), load_at(work, steps[at, 3])
+        x, y = load_at(work, steps[at, 4]), load_at(work, steps[at, 5])
         if way == TIMES:
             part = d * x
         elif way == PLUS:
@@ -120,9 +116,9 @@ def _backward(steps: Any, tables: Floats, work: Floats) -> None:
         elif way == DIVISOR:
             part = 0.0 - d * y / x
         elif way == IF_SAME:
-            part = if_equal(x, y, d, 0.0)
+            part = where(x == y, d, 0.0)
         elif way == IF_OTHER:
-            part = if_equal(x, y, 0.0, d)
+            part = where(x == y, 0.0, d)
         elif way == TIMES_1P:
             part = d * (x + 1.0)
         elif way == OVER_1P:
@@ -131,9 +127,9 @@ def _backward(steps: Any, tables: Floats, work: Floats) -> None:
             part = d / (x + x)
         else:
             _look_up(tables[int(work[steps[at, 5] // 8]) + 1], work, steps[at, 4], steps[at, 1])
-            part = d * load(base + steps[at, 1])
+            part = d * load_at(work, steps[at, 1])
         # A branch that was not chosen passes nothing back, though its slope be infinite.
-        store(base + steps[at, 1], if_equal(d, 0.0, old, old + part))
+        store_at(work, steps[at, 1], where(d == 0.0, old, old + part))
 
 
 @kernel
@@ -162,9 +158,3 @@ def run(program: Program, x: Floats, data: Floats, rows: Ints, value: Floats, gr
             if not math.isfinite(check):
                 value[row] = -math.inf
                 grad[row : row + 1] = 0.0
-
-
-@kernel
-def slopes(program: Program, x: Floats, value: Floats, grad: Floats) -> None:
-    """`run`, for a program that takes no data."""
-    run(program, x, x[:0, :0].copy(), program.inputs, value, grad)

@@ -6,9 +6,9 @@ import hashlib
 import io
 import os
 import re
-import sys
 from pathlib import Path
 
+import platformdirs
 import xarray as xr
 
 from mse.conditioning.fit import Fit
@@ -23,14 +23,11 @@ _NAME = re.compile(r"[0-9a-f]{32}-[0-9a-f]{16}\.nc")
 def folder() -> Path:
     if given := os.environ.get("MSE_CACHE_DIR"):
         return Path(given).expanduser() / "posteriors"
-    name, usual = {
-        "win32": ("LOCALAPPDATA", "~/AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "~/Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", "~/.cache"))
     try:
-        return Path(os.environ.get(name) or usual).expanduser() / "fishery-mse" / "posteriors"
+        usual = platformdirs.user_cache_path("fishery-mse", appauthor=False, opinion=False)
     except RuntimeError:  # as in a container whose user has no name
         raise FileNotFoundError("There is no home folder.") from None
+    return usual / "posteriors"
 
 
 def decode(data: bytes) -> Fit:

@@ -1,15 +1,15 @@
 """The output folder, which one command at a time may write to."""
 
 import contextlib
-import errno
 import json
 import os
 import re
-import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from mse.analysis import csvs, stored
 from mse.errors import InputError, ResultWarning
@@ -37,12 +37,12 @@ def claim(out: Path | None) -> Iterator[None]:
         ) from None
     with file:
         try:
-            _lock(file.fileno())
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
+            # Not `FileLock`, which can empty the file, or leave a marker that outlives the run.
+            if not filelock.lock_descriptor(file.fileno(), blocking=False):
                 raise InputError(
                     f"Another run is using the folder {out}. Wait for it, or choose another."
-                ) from None
+                )
+        except OSError:
             text = f"The file system of {out} has no locks. Start only one run there at a time."
             warnings.warn(text, ResultWarning, stacklevel=1)
         for path in [*out.iterdir(), *out.glob("figures/.partial-*")]:
@@ -88,17 +88,6 @@ def _is_results(file: Path) -> bool:
     with netcdf.peek(file) as root:
         damaged = root is None and outputs.HDF_MARK(file)
     return (file.parent / CHECKPOINTS).is_dir() if damaged else stored.is_results(file)
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def for_fit(out: Path) -> Path:

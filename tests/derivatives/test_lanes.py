@@ -2,14 +2,14 @@ import numba
 import numpy as np
 import pytest
 
-from procedures.estimators.production_lanes import WIDTH, exp, load, log, store
+from mse.numerics.lanes import WIDTH, load, rough_exp, rough_log, store
 
 
 @numba.njit
 def logs_and_exps(x, y):
     for row in range(len(x)):
-        store(x, row, log(load(x, row)))
-        store(y, row, exp(load(y, row)))
+        store(x, row, rough_log(load(x, row)))
+        store(y, row, rough_exp(load(y, row)))
 
 
 def test_log_and_exp_match_numpy():
