@@ -2,15 +2,17 @@
 
 Gradients are cheapest for several points at once. So each chain is a machine that takes one
 leapfrog step and then waits for its gradient, wherever the others are in their trajectories.
+The paper's recursion is therefore a loop here, and the step size is tuned by shrinking corrections
+in place of dual averaging.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.numerics.arrays import Floats, Ints, kernel
+from mse.numerics.arrays import Floats, kernel
 
 Density = Callable[[Floats], tuple[Floats, Floats]]
 """From rows of points: the log density, minus infinity where impossible, and its gradient."""
@@ -22,15 +24,29 @@ _DIVERGENT = 1000.0
 # How a trajectory ended.
 TURNED, TOO_LONG, AT_WALL, DIVERGED = range(4)
 
-# A chain's vectors. A point takes three rows: position, gradient and momentum.
-_NOW, _BACK, _FRONT, _CHOSEN, _OFFERED = 0, 3, 6, 9, 12
-_SUM, _NEW_SUM, _MARKS = 15, 16, 17
-# Its numbers.
-_ENERGY, _WEIGHT, _NEW_WEIGHT, _SCORE, _NEW_SCORE, _ACCEPTED, _STEP, _LOG_STEP = range(8)
-# Its counts.
-_ITERATION, _DEPTH, _LEAF, _LEAPS = range(4)
-# What is noted of each iteration.
-_NOTES = _LOG_DENSITY, _ENDING, _LENGTH, _TUNED = range(4)
+_CHAIN = np.dtype(
+    [
+        ("iteration", np.int64),  # -1 until the density at the start is known
+        ("depth", np.int64),  # how often the trajectory has doubled
+        ("leaf", np.int64),  # the points so far in the new half
+        ("leaps", np.int64),  # and in all
+        ("energy", np.float64),  # at the trajectory's start
+        ("weight", np.float64),  # the log of the summed weights of the old half
+        ("new_weight", np.float64),
+        ("chosen_score", np.float64),  # the log density there
+        ("offered_score", np.float64),
+        ("accepted", np.float64),  # the sum of the points' chances of acceptance
+        ("step", np.float64),  # negative while it goes backwards
+        ("log_step", np.float64),  # as tuned so far
+    ]
+)
+_NOTE = np.dtype([(x, np.float64) for x in ("log_density", "ending", "leaps", "step", "jitter")])
+
+# A chain's vectors are rows of one table, `tree`, as named views of them would cost 8% in speed.
+# A point starts with its position. _CHOSEN is the draw from the old half, and _OFFERED the new's.
+_NOW, _BACK, _FRONT, _CHOSEN, _OFFERED = range(0, 15, 3)
+_GRADIENT, _MOMENTUM = 1, 2
+_SUM, _NEW_SUM, _MARKS = 15, 16, 17  # of the momenta in each half, and two rows for each depth
 
 
 class Path(NamedTuple):
@@ -58,27 +74,26 @@ def run(
 
     With `acceptance`, each chain tunes its step size towards it, and is then no Markov chain.
     """
-    chains, size = start.shape
-    vectors = np.zeros((chains, _MARKS + 2 * MAX_DEPTH, size))
-    numbers, counts = np.zeros((chains, 8)), np.zeros((chains, 4), dtype=np.int64)
-    numbers[:, _LOG_STEP], counts[:, _ITERATION] = math.log(step), -1
-    # Until an iteration is over, its place holds its momentum and a factor on its step size.
-    path, notes = (
-        np.zeros((2, chains, iterations, size)),
-        np.zeros((chains, iterations, len(_NOTES))),
+    count, size = start.shape
+    chains, notes = np.zeros(count, _CHAIN), np.zeros((count, iterations), _NOTE)
+    chains["log_step"], chains["iteration"] = math.log(step), -1
+    # Until an iteration is over, the place for its point holds its momentum.
+    points, gradients = (
+        rng.standard_normal((count, iterations, size)),
+        np.zeros((count, iterations, size)),
     )
-    path[0] = rng.standard_normal(path.shape[1:])
     # Steps of mixed sizes reach into narrow parts, and keep out of step with any orbit.
-    notes[..., _TUNED] = rng.uniform(-0.4, 0.1, (chains, iterations))
-    moved, across, going = np.zeros((chains, size)), np.ascontiguousarray(root.T), True
-    state = moved, vectors, numbers, counts, path, notes, acceptance or 0.0
+    notes["jitter"] = rng.uniform(-0.4, 0.1, notes.shape)
+    moved, across, going = np.zeros((count, size)), np.ascontiguousarray(root.T), True
+    state = moved, np.zeros((count, _MARKS + 2 * MAX_DEPTH, size)), chains, points, gradients, notes
     while going:
-        for chances in rng.random((128, chains, 3)):
+        for chances in rng.random((128, count, 3)):
             score, gradient = density(start + moved.dot(across))
-            if not (going := _advance(score, gradient.dot(root), chances, *state)):
+            going = _advance(score, gradient.dot(root), chances, acceptance or 0.0, *state)
+            if not going:
                 break
-    points, gradients = start[:, None] + path[0] @ across, path[1] @ np.linalg.inv(root)
-    return Path(points, gradients, *np.moveaxis(notes, 2, 0))
+    noted = (notes[x] for x in ("log_density", "ending", "leaps", "step"))
+    return Path(start[:, None] + points @ across, gradients @ np.linalg.inv(root), *noted)
 
 
 @kernel
@@ -86,127 +101,129 @@ def _advance(
     score: Floats,
     gradient: Floats,
     chances: Floats,
-    moved: Floats,
-    vectors: Floats,
-    numbers: Floats,
-    counts: Ints,
-    path: Floats,
-    notes: Floats,
     acceptance: float,
+    moved: Floats,
+    trees: Floats,
+    chains: Any,
+    points: Floats,
+    gradients: Floats,
+    notes: Any,
 ) -> bool:
     """Take in the density at `moved`, and put there the next points. False when all are done."""
     going, iterations, size = False, notes.shape[1], moved.shape[1]
     for c in range(len(moved)):
-        v, x, n = vectors[c], numbers[c], counts[c]
-        i = n[_ITERATION]
-        if i == iterations:
+        chain, tree, at = chains[c], trees[c], chains[c].iteration
+        if at == iterations:
             continue
         for j in range(size):
-            v[_NOW + 1, j] = gradient[c, j]
-        if i < 0:
-            _copy(v, _NOW, _CHOSEN, 2)
-            x[_SCORE], ending = score[c], TURNED
+            tree[_NOW + _GRADIENT, j] = gradient[c, j]
+        if at < 0:
+            _copy(tree, _NOW, _CHOSEN, 2)
+            chain.chosen_score, ending = score[c], TURNED
         else:
-            ending = _grow(v, x, n, score[c], chances[c])
+            ending = _grow(chain, tree, score[c], chances[c])
         if ending >= 0:
-            if i >= 0:
+            if at >= 0:
                 if acceptance:
-                    miss = x[_ACCEPTED] / n[_LEAPS] - acceptance
-                    x[_LOG_STEP] += 2 * miss / math.sqrt(i + 4)
+                    miss = chain.accepted / chain.leaps - acceptance
+                    chain.log_step += 2 * miss / math.sqrt(at + 4)
                 for j in range(size):
-                    path[0, c, i, j], path[1, c, i, j] = v[_CHOSEN, j], v[_CHOSEN + 1, j]
-                notes[c, i, _LOG_DENSITY], notes[c, i, _ENDING] = x[_SCORE], ending
-                notes[c, i, _LENGTH], notes[c, i, _TUNED] = n[_LEAPS], math.exp(x[_LOG_STEP])
-            i = n[_ITERATION] = i + 1
-            if i == iterations:
+                    points[c, at, j] = tree[_CHOSEN, j]
+                    gradients[c, at, j] = tree[_CHOSEN + _GRADIENT, j]
+                note = notes[c, at]
+                note.log_density, note.ending = chain.chosen_score, ending
+                note.leaps, note.step = chain.leaps, math.exp(chain.log_step)
+            at = chain.iteration = at + 1
+            if at == iterations:
                 continue
-            _begin(v, x, n, path[0, c, i], notes[c, i, _TUNED])
-        if n[_LEAF] == 0:
-            x[_STEP] = math.copysign(x[_STEP], chances[c, 2] - 0.5)
-            _copy(v, _FRONT if x[_STEP] > 0 else _BACK, _NOW, 3)
-            v[_NEW_SUM], x[_NEW_WEIGHT] = 0.0, -math.inf
-        step = x[_STEP]
+            _begin(chain, tree, points[c, at], notes[c, at].jitter)
+        if chain.leaf == 0:
+            chain.step = math.copysign(chain.step, chances[c, 2] - 0.5)
+            _copy(tree, _FRONT if chain.step > 0 else _BACK, _NOW, 3)
+            tree[_NEW_SUM], chain.new_weight = 0.0, -math.inf
+        step = chain.step
         for j in range(size):
-            v[_NOW + 2, j] += step / 2 * v[_NOW + 1, j]
-            v[_NOW, j] += step * v[_NOW + 2, j]
-            moved[c, j] = v[_NOW, j]
+            tree[_NOW + _MOMENTUM, j] += step / 2 * tree[_NOW + _GRADIENT, j]
+            tree[_NOW, j] += step * tree[_NOW + _MOMENTUM, j]
+            moved[c, j] = tree[_NOW, j]
         going = True
     return going
 
 
 @kernel
-def _begin(v: Floats, x: Floats, n: Ints, momentum: Floats, jitter: float) -> None:
+def _begin(chain: Any, tree: Floats, momentum: Floats, jitter: float) -> None:
     kinetic = 0.0
     for j in range(len(momentum)):
-        v[_CHOSEN + 2, j] = v[_SUM, j] = momentum[j]
+        tree[_CHOSEN + _MOMENTUM, j] = tree[_SUM, j] = momentum[j]
         kinetic += momentum[j] ** 2 / 2
-    _copy(v, _CHOSEN, _BACK, 3)
-    _copy(v, _CHOSEN, _FRONT, 3)
-    x[_ENERGY], x[_WEIGHT], x[_ACCEPTED] = kinetic - x[_SCORE], 0.0, 0.0
-    x[_STEP] = math.exp(x[_LOG_STEP] + jitter)
-    n[_DEPTH] = n[_LEAF] = n[_LEAPS] = 0
+    _copy(tree, _CHOSEN, _BACK, 3)
+    _copy(tree, _CHOSEN, _FRONT, 3)
+    chain.energy, chain.weight, chain.accepted = kinetic - chain.chosen_score, 0.0, 0.0
+    chain.step = math.exp(chain.log_step + jitter)
+    chain.depth = chain.leaf = chain.leaps = 0
 
 
 @kernel
-def _grow(v: Floats, x: Floats, n: Ints, score: float, chances: Floats) -> int:
+def _grow(chain: Any, tree: Floats, score: float, chances: Floats) -> int:
     """Add a point to the half that is doubling the trajectory. Returns its ending, or -1."""
     if score == -math.inf:
         # A wall says nothing of the step size, unless not even one step fits.
-        n[_LEAPS] = max(n[_LEAPS], 1)
+        chain.leaps = max(chain.leaps, 1)
         return AT_WALL
-    kinetic, step = 0.0, x[_STEP]
-    for j in range(v.shape[1]):
-        v[_NOW + 2, j] += step / 2 * v[_NOW + 1, j]
-        kinetic += v[_NOW + 2, j] ** 2 / 2
-    weight = x[_ENERGY] - kinetic + score
-    n[_LEAPS] += 1
+    kinetic, step = 0.0, chain.step
+    for j in range(tree.shape[1]):
+        tree[_NOW + _MOMENTUM, j] += step / 2 * tree[_NOW + _GRADIENT, j]
+        kinetic += tree[_NOW + _MOMENTUM, j] ** 2 / 2
+    weight = chain.energy - kinetic + score
+    chain.leaps += 1
     if not weight > -_DIVERGENT:
         return DIVERGED
-    x[_ACCEPTED] += math.exp(min(weight, 0.0))
-    x[_NEW_WEIGHT] = np.logaddexp(x[_NEW_WEIGHT], weight)
-    if chances[0] < math.exp(weight - x[_NEW_WEIGHT]):
-        _copy(v, _NOW, _OFFERED, 2)
-        x[_NEW_SCORE] = score
+    chain.accepted += math.exp(min(weight, 0.0))
+    chain.new_weight = np.logaddexp(chain.new_weight, weight)
+    if chances[0] < math.exp(weight - chain.new_weight):
+        _copy(tree, _NOW, _OFFERED, 2)
+        chain.offered_score = score
     # Each stretch of 2, 4, 8... points is marked at its start, and must not have turned by its end.
-    for level in range(n[_DEPTH]):
-        if n[_LEAF] % (2 << level) == 0:
-            _copy(v, _NOW + 2, _MARKS + 2 * level, 1)
-            _copy(v, _NEW_SUM, _MARKS + 2 * level + 1, 1)
-    for j in range(v.shape[1]):
-        v[_NEW_SUM, j] += v[_NOW + 2, j]
-    n[_LEAF] += 1
-    for level in range(n[_DEPTH]):
+    for level in range(chain.depth):
+        if chain.leaf % (2 << level) == 0:
+            _copy(tree, _NOW + _MOMENTUM, _MARKS + 2 * level, 1)
+            _copy(tree, _NEW_SUM, _MARKS + 2 * level + 1, 1)
+    for j in range(tree.shape[1]):
+        tree[_NEW_SUM, j] += tree[_NOW + _MOMENTUM, j]
+    chain.leaf += 1
+    for level in range(chain.depth):
         mark = _MARKS + 2 * level
-        if n[_LEAF] % (2 << level) == 0 and _turned(v, _NEW_SUM, mark + 1, mark, _NOW + 2):
+        ended = chain.leaf % (2 << level) == 0
+        if ended and _turned(tree, _NEW_SUM, mark + 1, mark, _NOW + _MOMENTUM):
             return TURNED
-    if n[_LEAF] < 1 << n[_DEPTH]:
+    if chain.leaf < 1 << chain.depth:
         return -1
-    if chances[1] < math.exp(x[_NEW_WEIGHT] - x[_WEIGHT]):
-        _copy(v, _OFFERED, _CHOSEN, 2)
-        x[_SCORE] = x[_NEW_SCORE]
-    x[_WEIGHT] = np.logaddexp(x[_WEIGHT], x[_NEW_WEIGHT])
-    _copy(v, _NOW, _FRONT if step > 0 else _BACK, 3)
-    for j in range(v.shape[1]):
-        v[_SUM, j] += v[_NEW_SUM, j]
-        v[_NEW_SUM, j] = 0.0
-    n[_DEPTH], n[_LEAF] = n[_DEPTH] + 1, 0
-    if _turned(v, _SUM, _NEW_SUM, _BACK + 2, _FRONT + 2):
+    if chances[1] < math.exp(chain.new_weight - chain.weight):
+        _copy(tree, _OFFERED, _CHOSEN, 2)
+        chain.chosen_score = chain.offered_score
+    chain.weight = np.logaddexp(chain.weight, chain.new_weight)
+    _copy(tree, _NOW, _FRONT if step > 0 else _BACK, 3)
+    for j in range(tree.shape[1]):
+        tree[_SUM, j] += tree[_NEW_SUM, j]
+        tree[_NEW_SUM, j] = 0.0
+    chain.depth, chain.leaf = chain.depth + 1, 0
+    if _turned(tree, _SUM, _NEW_SUM, _BACK + _MOMENTUM, _FRONT + _MOMENTUM):
         return TURNED
-    return TOO_LONG if n[_DEPTH] == MAX_DEPTH else -1
+    return TOO_LONG if chain.depth == MAX_DEPTH else -1
 
 
 @kernel
-def _turned(v: Floats, total: int, before: int, first: int, last: int) -> bool:
+def _turned(tree: Floats, total: int, before: int, first: int, last: int) -> bool:
     """Whether the momentum at either end points against the stretch's summed momentum."""
     one = other = 0.0
-    for j in range(v.shape[1]):
-        span = v[total, j] - v[before, j]
-        one, other = one + span * v[first, j], other + span * v[last, j]
+    for j in range(tree.shape[1]):
+        span = tree[total, j] - tree[before, j]
+        one, other = one + span * tree[first, j], other + span * tree[last, j]
     return one <= 0 or other <= 0
 
 
 @kernel
-def _copy(v: Floats, source: int, target: int, rows: int) -> None:
+def _copy(tree: Floats, source: int, target: int, rows: int) -> None:
     for row in range(rows):
-        for j in range(v.shape[1]):
-            v[target + row, j] = v[source + row, j]
+        for j in range(tree.shape[1]):
+            tree[target + row, j] = tree[source + row, j]
