@@ -227,7 +227,7 @@ def _improve(
         worst = along = length = 0.0
         for k in range(len(rates)):
             new = exposed[k, i] = _rate(wanted[k, i], exposed[k, i], limit[k, i])
-            if new > 0:
+            if new > 1e-300:  # under that, its reciprocal can overflow
                 gap, scale = new - rates[k, i], 1 / new
                 change = (gap - last[0, k, i]) * scale
                 worst = max(worst, abs(gap) * scale)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -198,6 +198,7 @@ def test_lorenzen_mortality_follows_weight_and_averages_m_over_mature_ages():
 
 
 @given(st.floats(0, 300), st.floats(0, 150))
+@example(1.0, 1e-311)
 def test_baranov_fleets_match_a_root_finder(trawl, line):
     model = two_fleets(catch_equation="baranov")
     stock = Stock(model, {}, 1)
