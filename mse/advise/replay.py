@@ -102,7 +102,7 @@ def advise(
 
     observed = replay.observations(year)
     seen = {"catch": observed.catch.years} if has_catches else {}
-    seen |= {k: x.years for k, x in observed.indices.items()}
+    seen |= {k: x.years for k, x in {**observed.indices, **observed.other}.items()}
     seen |= {f"{key} ages": table.years for key, table in observed.ages.items()}
     seen |= {f"{key} lengths": table.years for key, table in observed.lengths.items()}
     if not on_data:

@@ -24,7 +24,9 @@ class Cohorts(Transform):
     @classmethod
     def of(cls, target: Transformable) -> "Cohorts | None":
         model = target.model
-        sampled = [years[0] for x, years, _ in fitted_sources(model) if x.kind != "indices"]
+        sampled = [
+            years[0] for x, years, _ in fitted_sources(model) if x.kind in ("ages", "lengths")
+        ]
         if not sampled:
             return None
         first = max(model.first_year + 1, min(sampled) - model.parts.dynamics.age_count)

@@ -57,4 +57,7 @@ def _fitted(model: OperatingModel) -> dict[str, np.ndarray]:
         found[f"length data {name!r}"] = np.concatenate(
             [sizes.years, sizes.edges, sizes.counts.ravel()]
         )
+    for name, source in model.parts.observation.of_kind("other").items():
+        if len(values := np.concatenate(source.real(model.data))):
+            found[f"series {name!r}"] = values
     return found

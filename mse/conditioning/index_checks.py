@@ -60,7 +60,8 @@ def hindcasts(model: OperatingModel, years: int, refits: Refits) -> xr.Dataset:
         reached(done / len(tested))
         earlier = model.data.until(year - 1)
         data = replace(model.data, **{kind: getattr(earlier, kind) for kind in _OBSERVED})
-        if not (history := refits.attempt(f"hindcast of {year}", model, data)):
+        blind = replace(model, extra_sources=[x.until(year - 1) for x in model.extra_sources])
+        if not (history := refits.attempt(f"hindcast of {year}", blind, data)):
             continue
         p = {**history.stock.p, **history.profiled}
         for row, (name, x) in enumerate(series.items()):
@@ -80,10 +81,8 @@ def left_out(whole: History, refits: Refits) -> xr.Dataset:
     An index that is left out takes its ages and lengths with it.
     """
     model = whole.model
-    names, span = (
-        model.parts.observation.real_indices,
-        np.arange(model.first_year, model.managed_year + 1),
-    )
+    names = model.parts.observation.real_indices
+    span = np.arange(model.first_year, model.managed_year + 1)
     if len(names) < 2:
         refits.warnings.append("No index was left out, as that needs two or more.")
         return xr.Dataset()

@@ -15,7 +15,7 @@ from mse.management.controls import Controls, Settings, usable
 from mse.management.procedure import Advice, Flag, Memory, Observations, Procedure
 from mse.numerics.arrays import Bools, Floats, Ints, read_only
 
-_GAPPED = ("indices", "ages", "lengths")
+_GAPPED = ("indices", "ages", "lengths", "other")
 
 
 class Decision(NamedTuple):

@@ -68,6 +68,8 @@ class Observations:
     """Last year's other controls, such as `min_size`. `effort` is 1 unless it was set."""
     life_history: Mapping[str, Any] = field(default_factory=dict)
     """`M`, `l_inf`, `k` and the like as managers believe them to be, where the model has them."""
+    other: Mapping[str, Series] = field(default_factory=dict)
+    """The series of the model's `extra_sources`."""
 
     def removals(self) -> Series:
         """Catches for every year before `year`, with the TAC where none is reported yet."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -93,6 +93,10 @@ class Source(ABC):
     def real(self, data: Data) -> tuple[Ints, Floats]:
         """The years on record, and their values with years first."""
         return np.zeros(0, dtype=np.int64), np.zeros((0, *self.shape))
+
+    def until(self, year: int) -> Self:
+        """Without later real values, if it holds its own."""
+        return self
 
     def to_fit(self, data: Data) -> tuple[Ints, Floats]:
         """The same, in the form that `expected` has."""

@@ -51,6 +51,8 @@ class Refit(Estimator):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.model.extra_sources:
+            raise InputError("Refit fits indices, ages and lengths. Leave out extra_sources.")
         if self.method.draws:
             raise InputError("Refit takes no draws. To allow for its error, use Percentile(rule).")
         if self.model.first_year > self.model.data.years[0]:

@@ -7,7 +7,8 @@ import pytest
 
 import mse
 from mse.priors import Beta, Normal, Truncated
-from operating_models import Aggregation, Lorenzen, Production
+from operating_models import Aggregation, Assessed, Lorenzen, Production
+from tests.assessment import small_stock as small
 from tests.stocks import at_mode, toy_ages, toy_data, toy_production
 
 K = mse.FromDepletion(Beta(2, 2), within=(100, 1e4))
@@ -39,3 +40,15 @@ class Depleted(Production):
 def test_it_is_refused(build, message):
     with pytest.raises(mse.InputError, match=message):
         build()
+
+
+def test_an_assessment_without_ages_is_an_assessed_that_refuses_their_settings(tmp_path):
+    found = mse.read_assessment(small.saved(tmp_path, small.jabba(*small.jabba_draws())))
+    assert type(Assessed(found).replace(luck="a")) is Assessed
+    for setting in (
+        {"recruitment_level": 0.5},
+        {"draws": 10},
+        {"ages": {"catch": mse.AgeSample()}},
+    ):
+        with pytest.raises(mse.InputError, match=f"no ages, so leave out {next(iter(setting))}"):
+            Assessed(found, **setting)
