@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from mse.conditioning import (
+    assessed,
     fit_warnings,
     future,
     hessian,
     index_checks,
     mode,
     profiles,
-    record,
     summary,
     surprises,
     unfitted,
@@ -39,8 +39,6 @@ from mse.settings.spec import Spec
 from mse.simulation.preflight import check_response
 from mse.simulation.scenario import Scenario
 
-_PROBABILITIES = (np.arange(200) + 0.5) / 200
-
 
 @dataclass(frozen=True)
 class Conditioning(Spec):
@@ -57,7 +55,7 @@ class Conditioning(Spec):
     def check(self) -> None:
         """Refuse at once what would otherwise fail after long work."""
         if not self.model.parts.past.is_simulated:
-            record.check(self.model, isinstance(self.method, Imported), self.evidence)
+            assessed.check(self.model, isinstance(self.method, Imported), self.evidence)
             return
         target = mode.surface_of(self.model, self.method).target
         if isinstance(self.method, Imported):
@@ -86,8 +84,7 @@ class Conditioning(Spec):
     def run(self) -> Fit:
         self.check()
         if isinstance(past := self.model.parts.past, AssessedPast):
-            refits = bool(self.profiles or self.retrospective or self.hindcast or self.leave_out)
-            dataset = record.described(past, self.method, refits)
+            dataset = assessed.described(past, self.method, self._refits)
         else:
             dataset = self._fitted()
         findings, failures = future.checked(self.model, Fit(dataset).posterior, dataset)
@@ -106,6 +103,10 @@ class Conditioning(Spec):
         }
         return Fit(dataset)
 
+    @property
+    def _refits(self) -> bool:
+        return bool(self.profiles or self.retrospective or self.hindcast or self.leave_out)
+
     def _fitted(self) -> xr.Dataset:
         surface = mode.surface_of(self.model, self.method)
         target = surface.target
@@ -115,7 +116,7 @@ class Conditioning(Spec):
                 dataset = self._describe(target, table.columns, table.chains, None, table.noisy)
                 dataset = dataset.drop_sel(quantity=self.method.lacking(target))
                 dataset.attrs["warnings"] += dropped
-                if self.profiles or self.retrospective or self.hindcast or self.leave_out:
+                if self._refits:
                     dataset.attrs["warnings"].append(
                         "Imported draws are not fitted, so they have no profiles or retrospective "
                         "runs, and no other refits."
@@ -196,7 +197,7 @@ class Conditioning(Spec):
         if self.hindcast:
             dataset.update(index_checks.hindcasts(self.model, self.hindcast, refits))
         if self.leave_out:
-            dataset.update(index_checks.left_out(_whole_history(target, best), refits))
+            dataset.update(index_checks.left_out(target.history(best, every_year=True), refits))
         return dataset
 
     def _refit(self, model: OperatingModel, start: dict[str, float]) -> History | None:
@@ -205,7 +206,7 @@ class Conditioning(Spec):
         near = np.array([[start.get(name, 0.0) for name in surface.target.problem.priors]])
         usable = surface.integrate and np.isfinite(surface.target.problem.log_likelihood(near)[0])
         best, converged = mode.find_mode(surface, self._rng("mode"), near if usable else None)
-        return _whole_history(surface.target, best) if converged else None
+        return surface.target.history(best, every_year=True) if converged else None
 
     def _describe(
         self, target: Target, draws: Draws, chains: int, sample: PosteriorSample | None, noisy: bool
@@ -229,19 +230,11 @@ class Conditioning(Spec):
             tail = diagnostics.tail_size(table)
             if sample and sample.ess:
                 ess, tail = np.minimum(ess, sample.ess), np.minimum(tail, sample.ess)
-        prior: Floats = np.full((len(names), len(_PROBABILITIES)), np.nan)
-        for name, given in {} if isinstance(self.method, Imported) else target.priors.items():
-            if isinstance(given, FromDepletion):
-                prior[names.index("depletion")] = given.depletion.quantile(_PROBABILITIES)
-            else:
-                prior[names.index(name)] = given.quantile(_PROBABILITIES)
-        dataset.coords.update({"quantity": names, "probability": _PROBABILITIES})
-        dataset["draws"] = ("chain", "draw", "quantity"), table
-        dataset["mode"] = "quantity", np.full(len(names), np.nan)
-        dataset["rhat"], dataset["ess"] = ("quantity", rhat), ("quantity", ess)
-        dataset["ess_tail"] = "quantity", tail
-        dataset["estimated"] = "quantity", np.isin(names, list(estimated)).astype(np.int8)
-        dataset["prior"] = ("quantity", "probability"), prior
+        priors = {} if isinstance(self.method, Imported) else dict(target.priors)
+        if isinstance(K := priors.get("K"), FromDepletion):
+            priors["depletion"] = K.depletion
+            del priors["K"]
+        summary.add_draws(dataset, names, table, list(estimated), priors, (rhat, ess, tail))
         warnings = [*(sample.warnings if sample else ()), *fit_warnings.on_shortfall(history)]
         warnings += surprises.about(self.model, dataset)
         if faults := diagnostics.shortfalls(names, rhat, ess, tail):
@@ -263,15 +256,9 @@ class Conditioning(Spec):
                 target = surface.target
                 if not converged:
                     dataset.attrs["warnings"].append(f"Retrospective run {peel} did not converge.")
-            draws = target.at(best)
-            biomass = History(target.model, draws, 1, target.records, every_year=True).biomass
+            biomass = target.history(best, every_year=True).biomass
             path[: len(biomass) - 1] = np.concatenate(list(biomass.values()))[:-1]
         errors = [path[-2 - peel] / paths[0, -2 - peel] - 1 for peel, path in enumerate(paths)]
         dataset["retrospective"] = ("peel", "year"), paths
         dataset.coords["peel"] = np.arange(len(paths))
         dataset.attrs["mohn_rho"] = float(np.mean(errors[1:]))
-
-
-def _whole_history(target: Target, z: Floats) -> History:
-    draws = target.at(z)
-    return History(target.model, draws, len(z), target.records, every_year=True)

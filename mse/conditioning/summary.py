@@ -1,6 +1,7 @@
 """Turns the history of a set of draws into the labelled arrays of a fit."""
 
 import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ import xarray as xr
 from mse.conditioning import status
 from mse.conditioning.history import History
 from mse.conditioning.target import Target
+from mse.model.contract import OperatingModel
 from mse.model.reference_points import reference_points, sound_reference_points
 from mse.model.stock import Stock
-from mse.numerics.arrays import Floats
+from mse.numerics.arrays import Floats, Ints
 from mse.observation.indices import variance
 from mse.observation.lengths import with_strays
-from mse.priors.values import DEVIATION, Draws, annual_of, as_columns
+from mse.priors import Prior
+from mse.priors.values import DEVIATION, Draws, Values, annual_of, as_columns
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_PROBABILITIES = (np.arange(200) + 0.5) / 200
 
 
 def quantities(history: History, draws: Draws) -> dict[str, Floats]:
@@ -43,24 +47,60 @@ def at_points(target: Target, z: Floats, fixed: Draws) -> dict[str, Floats]:
     return quantities(History(target.model, draws, len(z), target.records, every_year=True), draws)
 
 
+def add_draws(
+    dataset: xr.Dataset,
+    names: list[str],
+    table: Floats,
+    estimated: list[str],
+    priors: Mapping[str, Prior],
+    diagnostics: Iterable[Floats],
+) -> None:
+    """`table` is chains by draws by quantities. The mode is left for the caller to fill in."""
+    dataset.coords.update({"quantity": names, "probability": _PROBABILITIES})
+    dataset["draws"] = ("chain", "draw", "quantity"), table
+    dataset["mode"] = "quantity", np.full(len(names), np.nan)
+    for name, values in zip(("rhat", "ess", "ess_tail"), diagnostics, strict=True):
+        dataset[name] = "quantity", values
+    dataset["estimated"] = "quantity", np.isin(names, estimated).astype(np.int8)
+    dataset["prior"] = (
+        ("quantity", "probability"),
+        [
+            priors[x].quantile(_PROBABILITIES) if x in priors else np.nan * _PROBABILITIES
+            for x in names
+        ],
+    )
+
+
+def past(model: OperatingModel, years: Ints, **paths: Floats | None) -> xr.Dataset:
+    """The recorded catches, and some `paths`, which are years by draws."""
+    found: dict[str, Any] = {
+        k: (("sample", "year"), x.T) for k, x in paths.items() if x is not None
+    }
+    catches = model.data.catches
+    found["catch"] = (
+        ("fleet", "year"),
+        [by_year(x.years, x.values, years) for x in catches.values()],
+    )
+    return xr.Dataset(found, {"year": years, "level": list(LEVELS), "fleet": list(catches)})
+
+
+def add_indices(dataset: xr.Dataset, fits: Mapping[str, Mapping[str, Floats]]) -> None:
+    """Each index's tables are single numbers, by year, or by level and year."""
+    if fits:
+        dataset.coords["index"] = list(fits)
+        for key, first in next(iter(fits.values())).items():
+            dims = ("index", *("level", "year")[2 - first.ndim :])
+            dataset[key] = dims, [fit[key] for fit in fits.values()]
+
+
 def describe(history: History, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
     """The stock's past, the fits to the data, and the yield curve."""
     model = history.model
     years = np.arange(model.first_year, model.managed_year + 1)
     rates = np.array([*history.stock.harvest_rates, np.full(history.stock.count, np.nan)])
-    catches = [by_year(x.years, x.values, years) for x in model.data.catches.values()]
-    found: dict[str, Any] = {
-        "biomass": (("sample", "year"), np.array(list(history.biomass.values())).T),
-        "harvest_rate": (("sample", "year"), rates.T),
-        "catch": (("fleet", "year"), catches),
-    }
-    coords: dict[str, Any] = {
-        "year": years,
-        "level": list(LEVELS),
-        "fleet": list(model.data.catches),
-    }
-    if history.F:
-        found["F"] = ("sample", "year"), np.array([*history.F.values(), rates[-1]]).T
+    F = np.array([*history.F.values(), rates[-1]]) if history.F else None
+    biomass = np.array(list(history.biomass.values()))
+    found = past(model, years, biomass=biomass, harvest_rate=rates, F=F)
     deviations = {
         year: history.stock.p[DEVIATION].of(year) for year in model.parts.past.deviation_years
     }
@@ -70,15 +110,14 @@ def describe(history: History, draws: Draws, rng: np.random.Generator) -> xr.Dat
             found[name] = ("level", "year"), by_year(list(series), spread, years)
     if not model.parts.past.has_real_catches:
         simulated = np.median(history.catches, axis=-1).T
-        found["catch"] = ("fleet", "year"), by_year(years[:-1], simulated, years)
-        found["catch"] += ({"simulated": 1},)
-    if model.parts.observation.real_indices:
-        coords["index"] = model.parts.observation.real_indices
-        fits = [_index(history, name, years, rng) for name in model.parts.observation.real_indices]
-        for key, first in fits[0].items():
-            dims = ("index", *("level", "year")[2 - first.ndim :])
-            found[key] = dims, [fit[key] for fit in fits]
-    parts = [xr.Dataset(found, coords), yield_curve(history, draws)]
+        found["catch"] = ("fleet", "year"), by_year(years[:-1], simulated, years), {"simulated": 1}
+    real = model.parts.observation.real_indices
+    add_indices(found, {name: _index(history, name, years, rng) for name in real})
+    rows = slice(None, None, -(-history.stock.count // 200))
+    count = len(range(history.stock.count)[rows])
+    p = Stock(model, {name: values[rows] for name, values in draws.items()}, count).p
+    best = reference_points(model, p)["harvest_rate_msy"]
+    parts = [found, yield_curve(model, p, best, model.equilibrium)]
     aged = any(kind == "ages" for kind, _ in history.expected)
     parts += _lengths(history, years)
     return xr.merge([*parts, *([_ages(history, years)] if aged else [])])
@@ -173,24 +212,19 @@ def _lengths(history: History, years: Any) -> list[xr.Dataset]:
     return sources and [xr.concat(sources, "length_source", join="outer").reindex(year=years)]
 
 
-def yield_curve(history: History, draws: Draws) -> xr.Dataset:
-    """Equilibrium catch against depletion, from up to 200 of the draws."""
-    model, rows = history.model, slice(None, None, -(-history.stock.count // 200))
-    count = len(range(history.stock.count)[rows])
-    p = Stock(model, {name: values[rows] for name, values in draws.items()}, count).p
-    best = reference_points(model, p)["harvest_rate_msy"]
+def yield_curve(
+    model: OperatingModel,
+    p: Values,
+    best: Floats,
+    equilibrium: Callable[[Values, Floats], Sequence[Any]],
+) -> xr.Dataset:
+    """Catch against depletion, at multiples of the `best` level. NaN past the hardest fishing."""
     multiples = np.concatenate([np.linspace(0, 1, 16) ** 1.5, np.geomspace(1.1, 12, 24)])
-    points = [model.equilibrium(p, np.minimum(x * best, model.max_harvest_rate)) for x in multiples]
+    points = [equilibrium(p, np.minimum(x * best, model.max_harvest_rate))[:2] for x in multiples]
     biomass, catch = np.array(points)[::-1].transpose(1, 2, 0)
-    grid = np.linspace(0, 1, 51)
-    curves = ("level", "yield_depletion"), yield_levels(grid, biomass / p["K"][:, None], catch)
-    return xr.Dataset({"yield_catch": curves}, {"yield_depletion": grid})
-
-
-def yield_levels(grid: Floats, depletion: Floats, catch: Floats) -> Floats:
-    """From draws by equilibria, the hardest fishing first. It is NaN past where that leads."""
-    curves = []
-    for x, y in zip(depletion, catch, strict=True):
+    grid, curves = np.linspace(0, 1, 51), []
+    for x, y in zip(biomass / p["K"][:, None], catch, strict=True):
         collapsed = y[0] <= 0.05 * y.max()
         curves.append(np.interp(grid, x, y, left=0 if collapsed else np.nan))
-    return levels(np.array(curves).T)
+    spread = ("level", "yield_depletion"), levels(np.array(curves).T)
+    return xr.Dataset({"yield_catch": spread}, {"yield_depletion": grid})

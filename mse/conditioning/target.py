@@ -89,10 +89,10 @@ class Target:
     def at(self, z: Floats) -> dict[str, Any]:
         return self.draws(self.problem.values(z))
 
-    def history(self, z: Floats, rows: Ints | None = None) -> History:
+    def history(self, z: Floats, rows: Ints | None = None, every_year: bool = False) -> History:
         records = self.records if rows is None else self.records.select(rows)
-        draws = self.at(z)
-        return History(self.model, draws, len(z), records, bool(self.model.status_priors))
+        every_year |= bool(self.model.status_priors)
+        return History(self.model, self.at(z), len(z), records, every_year)
 
     def _log_likelihood(self, values: Mapping[str, Floats], count: int) -> Floats:
         draws = self.draws(values)

@@ -22,13 +22,35 @@ class AgeSource(Source):
     on_request = "uses_ages"
 
     sample: AgeSample
-    bins: range
-    """The ages that it reports. The first and last pool all younger and older fish."""
-    first_age: int
+    ages: range
     """The model's."""
     past: AgeComposition | None
     numbers: Callable[[Values, Any, Any], Floats]
     """The fish sampled, true ages by replicates, from `p`, the state and the step."""
+
+    def __post_init__(self) -> None:
+        name, sample, ages, bins = self.name, self.sample, self.ages, self.bins
+        first, plus = ages[0], ages[-1]
+        check_lag(f"The age sample {name!r}", sample.lag, self.timing)
+        if bins[-1] > plus:
+            raise InputError(
+                f"The age data {name!r} run to {bins[-1]}, past the plus group of {plus}. "
+                "Raise the plus group, or add up the oldest columns."
+            )
+        if bins[0] < first:
+            raise InputError(
+                f"The age data {name!r} start at {bins[0]}, under the first age of {first}. "
+                "Lower the first age, or add up the youngest columns."
+            )
+        if sample.error is not None and len(sample.error) != len(ages):
+            raise InputError(
+                f"The ageing error of {name!r} needs a row for ages {first} to {plus}."
+            )
+
+    @functools.cached_property
+    def bins(self) -> range:
+        """The ages that it reports. The first and last pool all younger and older fish."""
+        return self.ages if self.past is None else range(self.past.ages[0], self.past.ages[-1] + 1)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -44,7 +66,7 @@ class AgeSource(Source):
         if self.sample.error is not None:
             rows = zip(np.array(self.sample.error), numbers, strict=True)
             numbers = total(np.stack([chances[:, None] * true for chances, true in rows]))
-        first, last = self.bins[0] - self.first_age, self.bins[-1] - self.first_age
+        first, last = self.bins[0] - self.ages[0], self.bins[-1] - self.ages[0]
         pooled = numbers[first : last + 1].copy()
         pooled[0], pooled[-1] = total(numbers[: first + 1]), total(numbers[last:])
         pooled += 1e-300  # so that an extinct stock still has proportions
@@ -61,41 +83,3 @@ class AgeSource(Source):
 
     def score(self, p: Values, observed: Floats, expected: Floats) -> Score:
         return Score({f"{self.name} ages": multinomial_fit(observed, expected)})
-
-
-def age_source(
-    name: str,
-    sample: AgeSample,
-    data: Data,
-    ages: range,
-    numbers: Callable[[str, Values, Any, Any], Floats],
-    timing: float,
-    fishery: bool | str,
-) -> AgeSource:
-    """On the real data's ages, or else the model's `ages`."""
-    check_lag(f"The age sample {name!r}", sample.lag, timing)
-    past, first, plus = data.ages.get(name), ages[0], ages[-1]
-    bins = ages if past is None else range(past.ages[0], past.ages[-1] + 1)
-    if bins[-1] > plus:
-        raise InputError(
-            f"The age data {name!r} run to {bins[-1]}, past the plus group of {plus}. "
-            "Raise the plus group, or add up the oldest columns."
-        )
-    if bins[0] < first:
-        raise InputError(
-            f"The age data {name!r} start at {bins[0]}, under the first age of {first}. "
-            "Lower the first age, or add up the youngest columns."
-        )
-    if sample.error is not None and len(sample.error) != len(ages):
-        raise InputError(f"The ageing error of {name!r} needs a row for ages {first} to {plus}.")
-    return AgeSource(
-        name=name,
-        timing=timing,
-        lag=sample.lag,
-        fishery=fishery,
-        sample=sample,
-        bins=bins,
-        first_age=first,
-        past=past,
-        numbers=functools.partial(numbers, name),
-    )

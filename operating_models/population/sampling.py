@@ -9,7 +9,7 @@ import numpy as np
 from mse.model.dynamics import Step
 from mse.model.observing import ObservationModel
 from mse.numerics.arrays import Floats, total
-from mse.observation.ages import age_source
+from mse.observation.ages import AgeSource
 from mse.observation.index import AgeSample
 from mse.observation.lengths import LengthSample, length_source
 from mse.observation.source import Source
@@ -52,9 +52,17 @@ class PopulationSampling(ObservationModel):
                 yield length_source(name, sample, data, edges, seen, timing, fishery)
         for name in dict.fromkeys([*data.ages, *self._ages]):
             timing, fishery = self._taken("age data", name, data.ages.get(name))
-            aged, ages = self._ages.get(name, AgeSample()), self.structure.ages
-            fishery = name not in data.indices and fishery
-            yield age_source(name, aged, data, ages, self.age_proportions, timing, fishery)
+            aged = self._ages.get(name, AgeSample())
+            yield AgeSource(
+                name=name,
+                timing=timing,
+                lag=aged.lag,
+                fishery=name not in data.indices and fishery,
+                sample=aged,
+                ages=self.structure.ages,
+                past=data.ages.get(name),
+                numbers=functools.partial(self.age_proportions, name),
+            )
 
     def _taken(self, what: str, name: str, past: Any) -> tuple[float, bool | str]:
         """A sample's timing, and the fleet whose catch it needs."""

@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.conditioning.summary import yield_levels
+from mse.conditioning import summary
+from mse.conditioning.summary import LEVELS, by_year, levels
+from mse.data.fishery import Series
 from mse.errors import InputError
 from mse.inference.problem import Method, SamplingMethod
-from mse.model.assessed import AssessedDraws, Proof
+from mse.model.assessed import AssessedDraws, Fitted, Proof
 from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
 from mse.model.reference_points import sound_reference_points
 from mse.model.stock import complete
-from mse.numerics.arrays import Floats
+from mse.numerics.arrays import Floats, Ints
 from mse.priors import Drawn, Prior
 from mse.priors.values import Values
 
-LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _FIRST: tuple[str, ...] = ("K", "r", "shape", "M", "steepness")
 _CURVES = 100
 """Draws whose yield curves are worked out."""
@@ -51,42 +52,35 @@ def described(past: AssessedPast, method: Method, refits: bool) -> xr.Dataset:
         mode = found if record is best else _quantities(model, best) if best else {}
         mode |= {name: found[name] for name in record.points if mode}
     names, years = list(found), np.arange(model.data.years[0], model.managed_year + 1)
-    blank = np.full(len(names), np.nan)
-    variables: dict[str, Any] = {
-        "biomass": (("sample", "year"), record.biomass.T),
-        "harvest_rate": (("sample", "year"), record.harvest_rate.T),
-        "catch": (
-            ("fleet", "year"),
-            [np.append(x.values, np.nan) for x in model.data.catches.values()],
-        ),
-        "draws": (("chain", "draw", "quantity"), np.column_stack(list(found.values()))[None]),
-        "mode": ("quantity", [mode[x][0] if x in mode else np.nan for x in names]),
-        **dict.fromkeys(("rhat", "ess", "ess_tail"), ("quantity", blank)),
-        "estimated": ("quantity", np.array([_varies(x, record) for x in names], dtype=np.int8)),
-        "prior": (("quantity", "probability"), np.full((len(names), 200), np.nan)),
-    }
-    coords = {"year": years, "level": list(LEVELS), "fleet": list(model.data.catches)}
-    coords |= {"quantity": names, "probability": (np.arange(200) + 0.5) / 200}
+    dataset = summary.past(
+        model, years, biomass=record.biomass, harvest_rate=record.harvest_rate, F=record.F
+    )
+    table, varied = (
+        np.column_stack(list(found.values()))[None],
+        [x for x in names if _varies(x, record)],
+    )
+    summary.add_draws(dataset, names, table, varied, {}, np.full((3, len(names)), np.nan))
+    dataset["mode"].values[:] = [mode[x][0] if x in mode else np.nan for x in names]
     if record.recruits is not None:
-        variables["recruits"] = ("level", "year"), _levels(record.recruits)
-    if record.F is not None and model.parts.dynamics.reports_F:
-        variables["F"] = ("sample", "year"), record.F.T
-    if record.indices:
-        coords["index"] = list(record.indices)
-        variables |= _indices(model, record, years)
+        dataset["recruits"] = ("level", "year"), levels(record.recruits)
+    rng, series = np.random.default_rng(0), model.data.indices
+    summary.add_indices(
+        dataset, {k: _index(series[k], x, years, rng) for k, x in record.indices.items()}
+    )
     if record.pairs:
-        variables |= _stock_recruit(model, record)
-    if model.parts.equilibria.has_unfished:
-        coords["yield_depletion"] = grid = np.linspace(0, 1, 51)
-        variables["yield_catch"] = ("level", "yield_depletion"), _yield_curve(model, found, grid)
+        dataset.update(_stock_recruit(model, record))
+    if (equilibria := model.parts.equilibria).has_unfished:
+        p = _prepared(model, {name: x[:: -(-len(x) // _CURVES)] for name, x in found.items()})
+        dataset.update(summary.yield_curve(model, p, p["harvest_rate_msy"], equilibria.at))
     proof = past.proof
     warnings = [*proof.doubts, *record.warnings]
     if refits:
         warnings.append(
             "An assessment is not fitted here, so it has no profiles or retrospectives."
         )
-    attrs = {"noisy": int(noisy), "warnings": warnings, "proof": stored(proof, record.source)}
-    return xr.Dataset(variables, coords, attrs)
+    return dataset.assign_attrs(
+        noisy=int(noisy), warnings=warnings, proof=stored(proof, record.source)
+    )
 
 
 def stored(proof: Proof, source: str) -> str:
@@ -115,29 +109,16 @@ def _quantities(model: OperatingModel, record: AssessedDraws) -> dict[str, Float
     return found | points | {"depletion_msy": points["b_msy"] / draws["K"]} | draws
 
 
-def _levels(rows: Floats) -> Floats:
-    return np.quantile(rows, LEVELS, axis=-1)
-
-
-def _indices(model: OperatingModel, record: AssessedDraws, years: Any) -> dict[str, Any]:
-    count = len(record.indices)
-    observed, residual = np.full((2, count, len(years)), np.nan)
-    fitted, predictive = np.full((2, count, len(LEVELS), len(years)), np.nan)
-    rng = np.random.default_rng(0)
-    for k, (name, fit) in enumerate(record.indices.items()):
-        series, at = model.data.indices[name], fit.years - years[0]
-        real = fit.values[np.isin(fit.years, series.years)]
-        columns = series.years - years[0]
-        observed[k, columns], fitted[k][:, at] = series.values, _levels(fit.values)
-        residual[k, columns] = np.median(np.log(series.values[:, None] / real), axis=1) / fit.sigma
-        some = real[:, np.linspace(0, real.shape[1] - 1, 2000).astype(np.int64)]
-        predictive[k][:, columns] = _levels(some * np.exp(fit.sigma * rng.standard_normal(2000)))
-    plain, banded = ("index", "year"), ("index", "level", "year")
+def _index(series: Series, fit: Fitted, years: Ints, rng: np.random.Generator) -> dict[str, Floats]:
+    real = fit.values[np.isin(fit.years, series.years)]
+    residual = np.median(np.log(series.values[:, None] / real), axis=1) / fit.sigma
+    some = real[:, np.linspace(0, real.shape[1] - 1, 2000).astype(np.int64)]
+    predictive = levels(some * np.exp(fit.sigma * rng.standard_normal(2000)))
     return {
-        "observed": (plain, observed),
-        "fitted": (banded, fitted),
-        "predictive": (banded, predictive),
-        "residual": (plain, residual),
+        "observed": by_year(series.years, series.values, years),
+        "fitted": by_year(fit.years, levels(fit.values), years),
+        "predictive": by_year(series.years, predictive, years),
+        "residual": by_year(series.years, residual, years),
     }
 
 
@@ -157,14 +138,3 @@ def _stock_recruit(model: OperatingModel, record: AssessedDraws) -> dict[str, An
         "curve_spawners": ("curve_point", grid),
         "curve_recruits": (("level", "curve_point"), np.quantile(recruits, LEVELS, axis=(0, 2))),
     }
-
-
-def _yield_curve(model: OperatingModel, found: Values, grid: Floats) -> Floats:
-    rows = slice(None, None, -(-len(found["K"]) // _CURVES))
-    p = _prepared(model, {name: x[rows] for name, x in found.items()})
-    multiples = np.concatenate([np.linspace(0, 1, 16) ** 1.5, np.geomspace(1.1, 12, 24)])
-    levels = np.minimum(multiples[::-1, None] * p["harvest_rate_msy"], model.max_harvest_rate)
-    biomass, catch = np.array([model.parts.equilibria.at(p, x)[:2] for x in levels]).transpose(
-        1, 2, 0
-    )
-    return yield_levels(grid, biomass / p["K"][:, None], catch)
