@@ -35,8 +35,7 @@ class _Geometry:
     root: Floats
     step: float = 0.3
     leaps: float = 1.0
-    """The mean length of a trajectory in the latest run, and below, the share that diverged."""
-    diverging: float = 0.0
+    """The mean length of a trajectory in the latest run."""
 
     def run(
         self, z: Floats, iterations: int, rng: np.random.Generator, acceptance: float | None = None
@@ -47,15 +46,12 @@ class _Geometry:
         # A chain where the transform does not hold waits for a turn in other coordinates.
         y = np.where(outside[:, None], y[outside.argmin()], y)
         path = nuts.run(self.density, y, self.root, self.step, iterations, rng, acceptance)
-        moved = self.transform.inverse(path.points.reshape(-1, y.shape[1]))[0].reshape(
-            path.points.shape
-        )
+        shape = path.points.shape
+        moved = self.transform.inverse(path.points.reshape(-1, shape[2]))[0].reshape(shape)
         self.leaps = float(path.leaps.mean())
-        self.diverging = float((path.endings == nuts.DIVERGED).mean())
         if acceptance:
-            self.step = float(
-                np.median(np.exp(np.log(path.steps[:, iterations // 3 :]).mean(axis=1)))
-            )
+            later = np.log(path.steps[:, iterations // 3 :])
+            self.step = float(np.median(np.exp(later.mean(axis=1))))
         return np.where(outside[:, None, None], z[:, None], moved), path
 
     def measure(self, path: nuts.Path) -> None:

@@ -6,7 +6,7 @@ point for each problem, and no problem's path depends on another's.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,17 @@ from mse.numerics.arrays import Bools, Floats, Ints, kernel
 from mse.numerics.derivatives import Slopes
 
 _GOING, _CONVERGED, _STUCK = range(3)
-_LENGTH, _SHORT, _LONG, _SLOPE, _TRIES, _CALM, _FRESH = range(7)
+_LINE = np.dtype(
+    [
+        ("length", np.float64),  # of the step that is being tried
+        ("short", np.float64),  # lengths that are known to be too short, and too long
+        ("long", np.float64),
+        ("slope", np.float64),  # at the start
+        ("tries", np.int64),
+        ("calm", np.int64),  # the steps in a row that gained next to nothing
+        ("fresh", np.int64),  # whether nothing has been learnt of the curvature
+    ]
+)
 _MOST_TRIES = 24
 _NEAR = 1e-4
 """A search that can find no lower point has converged only if it expects to gain less."""
@@ -34,8 +44,7 @@ class _Searches(NamedTuple):
     gradient: Floats
     inverse: Floats
     direction: Floats
-    line: Floats
-    """The step's length, lengths known to be too short and too long, and some counts."""
+    line: Any
     status: Ints
     trial: Floats
 
@@ -57,8 +66,8 @@ def minimise(
     active = np.arange(count)
     value, gradient = (np.array(x, order="C") for x in slopes(z, active))
     value[~np.isfinite(value)] = np.inf
-    line = np.zeros((count, 7))
-    line[:, _FRESH] = inverse is None
+    line = np.zeros(count, _LINE)
+    line["fresh"] = inverse is None
     inverse = np.tile(np.eye(size), (count, 1, 1)) if inverse is None else inverse.copy()
     status = np.where(value < np.inf, _GOING, _STUCK)
     searches = _Searches(z, value, gradient, inverse, np.zeros_like(z), line, status, z.copy())
@@ -99,7 +108,7 @@ def _longest(direction: Floats) -> float:
 
 @kernel
 def _try(s: _Searches, row: int, length: float) -> None:
-    s.line[row, _LENGTH] = length
+    s.line[row].length = length
     for i in range(s.z.shape[1]):
         s.trial[row, i] = s.z[row, i] - length * s.direction[row, i]
 
@@ -109,8 +118,8 @@ def _aim(s: _Searches, row: int) -> None:
     """Start a line search, against `direction`."""
     line = s.line[row]
     _apply(s.inverse[row], s.gradient[row], s.direction[row])
-    line[_SLOPE] = _dot(s.direction[row], s.gradient[row])
-    line[_SHORT], line[_LONG], line[_TRIES] = 0.0, math.inf, 0.0
+    line.slope = _dot(s.direction[row], s.gradient[row])
+    line.short, line.long, line.tries = 0.0, math.inf, 0
     _try(s, row, min(1.0, _longest(s.direction[row])))
 
 
@@ -142,43 +151,41 @@ def _advance(s: _Searches, rows: Ints, values: Floats, gradients: Floats, tolera
     step, change, side = np.empty(size), np.empty(size), np.empty(size)
     for k, row in enumerate(rows):
         line, gain = s.line[row], s.value[row] - values[k]
-        length, slope, longest = line[_LENGTH], line[_SLOPE], _longest(s.direction[row])
-        line[_TRIES] += 1
-        spent = line[_TRIES] >= _MOST_TRIES or not length * slope > 1e-4 * tolerance
+        length, slope, longest = line.length, line.slope, _longest(s.direction[row])
+        line.tries += 1
+        spent = line.tries >= _MOST_TRIES or not length * slope > 1e-4 * tolerance
         if not (math.isfinite(gain) and slope > 0 and gain >= 1e-4 * length * slope):
-            line[_LONG] = length
-            if line[_SHORT] > 0 and line[_TRIES] <= _MOST_TRIES:
-                line[_TRIES] = _MOST_TRIES if spent else line[_TRIES]
-                _try(s, row, line[_SHORT] if spent else (line[_SHORT] + length) / 2)
+            line.long = length
+            if line.short > 0 and line.tries <= _MOST_TRIES:
+                line.tries = _MOST_TRIES if spent else line.tries
+                _try(s, row, line.short if spent else (line.short + length) / 2)
             elif not spent:
                 parabola = slope * length / (slope * length - gain) / 2
                 _try(s, row, length * (min(max(parabola, 0.1), 0.5) if gain < math.inf else 0.25))
             elif 0 <= slope / 2 < max(tolerance, _NEAR):
                 s.status[row] = _CONVERGED
-            elif line[_FRESH]:
+            elif line.fresh:
                 s.status[row] = _STUCK
             else:  # the curvature may be at fault
                 s.inverse[row] = 0.0
                 for i in range(size):
                     s.inverse[row, i, i] = 1.0
-                line[_FRESH] = 1.0
+                line.fresh = 1
                 _aim(s, row)
         elif _dot(gradients[k], s.direction[row]) > 0.9 * slope and length < longest and not spent:
-            line[_SHORT] = length
-            further = (length + line[_LONG]) / 2 if line[_LONG] < math.inf else 4 * length
+            line.short = length
+            further = (length + line.long) / 2 if line.long < math.inf else 4 * length
             _try(s, row, min(further, longest))
         else:
             for i in range(size):
-                step[i], change[i] = (
-                    s.trial[row, i] - s.z[row, i],
-                    gradients[k, i] - s.gradient[row, i],
-                )
+                step[i] = s.trial[row, i] - s.z[row, i]
+                change[i] = gradients[k, i] - s.gradient[row, i]
                 s.z[row, i], s.gradient[row, i] = s.trial[row, i], gradients[k, i]
-            s.value[row], line[_FRESH] = values[k], 0.0
+            s.value[row], line.fresh = values[k], 0
             _update(s.inverse[row], step, change, side)
             _aim(s, row)
             # The curvature is a guess, so the last gain and the gradient must be small as well.
-            calm = 0 <= line[_SLOPE] / 2 < tolerance and gain < 10 * tolerance
-            line[_CALM] = line[_CALM] + 1 if calm else 0.0
-            if line[_CALM] >= (1 if _dot(gradients[k], gradients[k]) < 1000 * tolerance else 4):
+            calm = 0 <= line.slope / 2 < tolerance and gain < 10 * tolerance
+            line.calm = line.calm + 1 if calm else 0
+            if line.calm >= (1 if _dot(gradients[k], gradients[k]) < 1000 * tolerance else 4):
                 s.status[row] = _CONVERGED

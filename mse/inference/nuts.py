@@ -40,7 +40,7 @@ _CHAIN = np.dtype(
         ("log_step", np.float64),  # as tuned so far
     ]
 )
-_NOTE = np.dtype([(x, np.float64) for x in ("log_density", "ending", "leaps", "step", "jitter")])
+_NOTE = np.dtype([(x, np.float64) for x in ("ending", "leaps", "step", "jitter")])
 
 # A chain's vectors are rows of one table, `tree`, as named views of them would cost 8% in speed.
 # A point starts with its position. _CHOSEN is the draw from the old half, and _OFFERED the new's.
@@ -54,7 +54,6 @@ class Path(NamedTuple):
 
     points: Floats
     gradients: Floats
-    log_density: Floats
     endings: Floats
     leaps: Floats
     steps: Floats
@@ -78,10 +77,8 @@ def run(
     chains, notes = np.zeros(count, _CHAIN), np.zeros((count, iterations), _NOTE)
     chains["log_step"], chains["iteration"] = math.log(step), -1
     # Until an iteration is over, the place for its point holds its momentum.
-    points, gradients = (
-        rng.standard_normal((count, iterations, size)),
-        np.zeros((count, iterations, size)),
-    )
+    points = rng.standard_normal((count, iterations, size))
+    gradients = np.zeros(points.shape)
     # Steps of mixed sizes reach into narrow parts, and keep out of step with any orbit.
     notes["jitter"] = rng.uniform(-0.4, 0.1, notes.shape)
     moved, across, going = np.zeros((count, size)), np.ascontiguousarray(root.T), True
@@ -92,7 +89,7 @@ def run(
             going = _advance(score, gradient.dot(root), chances, acceptance or 0.0, *state)
             if not going:
                 break
-    noted = (notes[x] for x in ("log_density", "ending", "leaps", "step"))
+    noted = (notes[x] for x in ("ending", "leaps", "step"))
     return Path(start[:, None] + points @ across, gradients @ np.linalg.inv(root), *noted)
 
 
@@ -131,8 +128,7 @@ def _advance(
                     points[c, at, j] = tree[_CHOSEN, j]
                     gradients[c, at, j] = tree[_CHOSEN + _GRADIENT, j]
                 note = notes[c, at]
-                note.log_density, note.ending = chain.chosen_score, ending
-                note.leaps, note.step = chain.leaps, math.exp(chain.log_step)
+                note.ending, note.leaps, note.step = ending, chain.leaps, math.exp(chain.log_step)
             at = chain.iteration = at + 1
             if at == iterations:
                 continue

@@ -17,6 +17,7 @@ def climb(density: Density, starts: Floats, calls: int = 200) -> tuple[Floats, F
     """BFGS from each row. Returns the points, their densities, and the gain still expected.
 
     Each call of `density` tries one step for every row, and a row that fails shortens its next.
+    `minimise` ends at other points, so using it here would change the draws of every seed.
     """
     y, (count, size) = starts.copy(), starts.shape
     score, slope = density(y)
