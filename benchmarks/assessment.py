@@ -13,7 +13,7 @@ from benchmarks.figure import Figure, cpu
 from mse.conditioning.job import Conditioning
 from mse.conditioning.target import Target
 from mse.numerics.arrays import Floats
-from mse.numerics.derivatives import differenced
+from mse.numerics.derivatives.tape import differenced
 from mse.priors.values import Values
 from mse.simulation.loop import Futures
 from operating_models import AgeStructured

@@ -13,7 +13,7 @@ from mse.inference.minimise import Minima
 from mse.inference.problem import Method
 from mse.model.contract import OperatingModel
 from mse.numerics.arrays import Floats
-from mse.numerics.derivatives import Tape
+from mse.numerics.derivatives.tape import Tape
 from mse.observation.index import Profiled
 from mse.priors import Uniform
 from mse.settings.ranges import Count

@@ -10,7 +10,7 @@ from mse.conditioning.history import History
 from mse.conditioning.surface import Surface
 from mse.inference import laplace
 from mse.numerics.arrays import Floats
-from mse.numerics.derivatives import Tape, differenced, record
+from mse.numerics.derivatives.tape import Tape, differenced, record
 
 OUTCOMES = ("depletion", "biomass")
 

@@ -14,7 +14,7 @@ from mse.inference.problem import Problem, Transform
 from mse.model.contract import OperatingModel
 from mse.model.stock import Stock, deviation_settings
 from mse.numerics.arrays import Floats
-from mse.numerics.derivatives import full
+from mse.numerics.derivatives.rules import full
 from mse.numerics.streams import autocorrelate
 from mse.priors import Prior
 from mse.priors.values import DEVIATION, Annual

@@ -11,9 +11,8 @@ from mse.inference import laplace
 from mse.inference.minimise import Minima
 from mse.inference.problem import Transform
 from mse.numerics.arrays import Bools, Floats, Ints
-from mse.numerics.derivatives import Slopes, Tape, differenced, record
 from mse.numerics.derivatives.replay import Program
-from mse.numerics.derivatives.tape import trace
+from mse.numerics.derivatives.tape import Slopes, Tape, differenced, record, trace
 
 _AT_BOUND = 3.7  # the standard normal deviate within 0.01% of a prior's end
 _FENCE = 6.0  # and that within a billionth

@@ -10,7 +10,7 @@ import numpy as np
 
 from mse.inference.minimise import Minima, minimise
 from mse.numerics.arrays import Bools, Floats, Ints, kernel, row_sum
-from mse.numerics.derivatives import Slopes
+from mse.numerics.derivatives.tape import Slopes
 
 _NUDGE = 0.01
 """In standard deviations: wide enough for a second difference of gradients to beat rounding."""

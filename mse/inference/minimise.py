@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.numerics.arrays import Bools, Floats, Ints, kernel
-from mse.numerics.derivatives import Slopes
+from mse.numerics.derivatives.tape import Slopes
 
 _GOING, _CONVERGED, _STUCK = range(3)
 _LINE = np.dtype(

@@ -9,7 +9,8 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
-from mse.numerics.derivatives import Tape, record, tabulated
+from mse.numerics.derivatives.rules import tabulated
+from mse.numerics.derivatives.tape import Tape, record
 from mse.priors import Prior
 from mse.settings.spec import Spec
 

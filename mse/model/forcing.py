@@ -10,7 +10,7 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.numerics.arrays import Bools, Floats
-from mse.numerics.derivatives import full
+from mse.numerics.derivatives.rules import full
 from mse.numerics.streams import Streams, autocorrelate
 from mse.priors import Parameter
 from mse.priors.parameters import NonNegativeParameter

@@ -8,7 +8,7 @@ import numpy as np
 from mse.model.dynamics import Step
 from mse.model.forcing import Forcing
 from mse.numerics.arrays import Floats
-from mse.numerics.derivatives import full
+from mse.numerics.derivatives.rules import full
 from mse.priors.values import CATCH_ERROR, Values
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.numerics.arrays import Bools, Floats
-from mse.numerics.derivatives import implied, repeated
+from mse.numerics.derivatives.loops import implied, repeated
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 

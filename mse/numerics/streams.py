@@ -1,11 +1,12 @@
 """Random numbers keyed by seed, source, replicate and year, so that futures are paired."""
 
+import functools
 import hashlib
 
 import numpy as np
 from scipy import special
 
-from mse.numerics.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints, read_only
 
 _PER_COUNTER = 4  # Philox gives four numbers for each value of its counter
 
@@ -70,3 +71,15 @@ def autocorrelate(
     for year, shock in enumerate(normal):
         last = series[year] = shock if last is None else correlation * last + fresh * shock
     return series
+
+
+@functools.lru_cache(maxsize=64)
+def normals(size: int, count: int) -> Floats:
+    """Evenly spread points of a standard normal in `size` dimensions, symmetric about zero.
+
+    They stand in for random draws, so that the same data always give the same advice.
+    """
+    from scipy.stats import qmc
+
+    half = special.ndtri(qmc.Sobol(size, seed=0).random(count // 2).clip(1e-9, 1 - 1e-9))
+    return read_only(np.vstack([half, -half]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.numerics.arrays import Bools, Floats, total
-from mse.numerics.derivatives import eliminated, implied, repeated
+from mse.numerics.derivatives.loops import eliminated, implied, repeated
 from mse.numerics.roots import reaching
 from operating_models.population import kernels
 from operating_models.population.fishing import FishedYear

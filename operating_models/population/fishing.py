@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mse.numerics.arrays import Floats, total
-from mse.numerics.derivatives import settling, writable
+from mse.numerics.derivatives.loops import settling
+from mse.numerics.derivatives.rules import writable
 from operating_models.population import kernels
 from operating_models.population.tables import CATCH_TIMING
 from operating_models.population.year import Season, Year, dense

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mse.numerics.arrays import Floats, kernel
-from mse.numerics.derivatives import twin
+from mse.numerics.derivatives.rules import twin
 from operating_models.population import traceable
 
 _BLOCK = 128  # replicates that are solved together, so that a slow one holds up few others

@@ -6,7 +6,8 @@ Only fitting runs these. Each has the arguments and results of its namesake in k
 import numpy as np
 
 from mse.numerics.arrays import Floats, total
-from mse.numerics.derivatives import eliminated, full, held, once, solved
+from mse.numerics.derivatives.loops import eliminated
+from mse.numerics.derivatives.rules import full, held, once, solved
 
 _TINY = 1e-100
 

@@ -18,7 +18,7 @@ from mse.io.privacy import Reason
 from mse.management.procedure import Flag, Memory, Observations
 from mse.model.contract import OperatingModel
 from mse.numerics.arrays import Bools, Floats, Ints
-from mse.numerics.derivatives import Tape
+from mse.numerics.derivatives.tape import Tape
 from mse.observation.lengths import pooled
 from mse.settings import checks
 from procedures.estimators.refit_draws import is_spent, quantities, sampled

@@ -17,7 +17,7 @@ from mse.inference import laplace
 from mse.model.reference_points import reference_points
 from mse.model.stock import Stock
 from mse.numerics.arrays import Bools, Floats, Ints, row_sum
-from mse.numerics.normals import normals
+from mse.numerics.streams import normals
 from mse.priors import Prior
 from mse.priors.values import as_columns
 from procedures.stages import Sampled

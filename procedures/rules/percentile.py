@@ -7,7 +7,7 @@ import numpy as np
 from mse.errors import InputError
 from mse.management.procedure import Observations
 from mse.numerics.arrays import Floats, row_sum
-from mse.numerics.normals import normals
+from mse.numerics.streams import normals
 from mse.settings import checks
 from procedures.stages import AnyRule, Estimate, Rule, Sampled
 

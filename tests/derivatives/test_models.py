@@ -6,7 +6,7 @@ import pytest
 import mse
 from mse.conditioning.target import Target
 from mse.inference.problem import Transform
-from mse.numerics.derivatives import differenced
+from mse.numerics.derivatives.tape import differenced
 from mse.priors import Beta, InverseGamma, LogNormal, LogUniform, Normal, Truncated, Uniform
 from operating_models import (
     AgeStructured,

@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 from mse import priors
-from mse.numerics.derivatives import Tape, differenced, full, held, record, solved, tabulated
-from mse.numerics.derivatives.tape import trace
+from mse.numerics.derivatives.rules import full, held, solved, tabulated
+from mse.numerics.derivatives.tape import Tape, differenced, record, trace
 
 
 def filled(x):

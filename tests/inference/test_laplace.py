@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from mse.inference import laplace
-from mse.numerics.derivatives import record
+from mse.numerics.derivatives.tape import record
 
 Y = np.array([2.5, -0.4, 3.1, 5.0, 1.2, 0.3, 2.2, 4.4, -1.1, 2.9, 1.7, 3.6])
 
