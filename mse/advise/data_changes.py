@@ -1,23 +1,16 @@
 """Where the real data depart from those on which a procedure was tested."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from mse.advise.recommendation import amount
 from mse.data.fishery import Data, LengthComposition, Series
+from mse.errors import spans
 from mse.model.contract import OperatingModel
 from mse.simulation.ledger import Ledger
 from mse.simulation.scenario import Scenario
-
-
-def spans(years: Iterable[int]) -> str:
-    """As in "2001, 2003-2005"."""
-    runs = itertools.groupby(enumerate(years), key=lambda pair: pair[1] - pair[0])
-    groups = ([year for _, year in run] for _, run in runs)
-    return ", ".join(f"{x[0]}-{x[-1]}" if len(x) > 1 else str(x[0]) for x in groups)
 
 
 def length_lag(ledger: Ledger, name: str) -> int:

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.advise.data_changes import spans
 from mse.data.fishery import Data, LengthComposition, Series
-from mse.errors import InputError
+from mse.errors import InputError, spans
 from mse.management.procedure import Procedure
 from mse.model.contract import OperatingModel
 from mse.settings import checks

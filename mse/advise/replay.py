@@ -13,7 +13,7 @@ from mse.advise.matching import fitting_study
 from mse.advise.recommendation import Recommendation, amount, finite
 from mse.assessment.model import Assessment
 from mse.data.fishery import Data, LengthComposition, Series
-from mse.errors import InputError, unknown
+from mse.errors import InputError, spans, unknown
 from mse.io import privacy
 from mse.management.manager import Decision, Manager
 from mse.management.procedure import Flag, Observations, Procedure, Schedule
@@ -223,7 +223,7 @@ class _Replay:
         if failed:
             self.warnings.append(
                 f"When earlier decisions were replayed, the procedure gave no advice for "
-                f"{data_changes.spans(failed)}."
+                f"{spans(failed)}."
             )
         self.last_tac, self.source = self._last_tac(tac, before is not None, given)
         tacs.update(dict.fromkeys(range(since, last + 1), self.last_tac))
@@ -234,7 +234,7 @@ class _Replay:
         ]
         if guessed and not math.isnan(tac) and not math.isclose(tac, self.last_tac, rel_tol=1e-3):
             self.warnings.append(
-                f"For {data_changes.spans(guessed)}, whose catch the lag hides, the procedure was "
+                f"For {spans(guessed)}, whose catch the lag hides, the procedure was "
                 "given the TAC that it would have set. The real one may have differed."
             )
 

@@ -4,12 +4,11 @@ import json
 
 import numpy as np
 
-from mse.advise.data_changes import spans
 from mse.advise.recommendation import IndexCheck
 from mse.analysis.pooling import Pooled
 from mse.analysis.tuning import Tuned
 from mse.data.fishery import Data
-from mse.errors import InputError
+from mse.errors import InputError, spans
 from mse.management.procedure import Procedure
 from mse.results import Results
 from mse.runner.identity import specification

@@ -12,17 +12,22 @@ Listener = Callable[[str], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
-@contextlib.contextmanager
-def reporting(listener: Listener | None) -> Iterator[None]:
+def now_and_then(listener: Listener, seconds: float) -> Listener:
+    """Passes a message on only if it has been quiet for so long."""
     said = time.monotonic()
 
-    def now_and_then(text: str) -> None:
+    def say(text: str) -> None:
         nonlocal said
-        if listener and time.monotonic() >= said + _QUIET:
+        if time.monotonic() >= said + seconds:
             said = time.monotonic()
             listener(text)
 
-    token = _listener.set(now_and_then)
+    return say
+
+
+@contextlib.contextmanager
+def reporting(listener: Listener) -> Iterator[None]:
+    token = _listener.set(now_and_then(listener, _QUIET))
     try:
         yield
     finally:

@@ -5,7 +5,6 @@ A part's folder has its checkpoints, the header of the results and, once it is f
 
 import contextlib
 import hashlib
-import itertools
 import json
 import math
 import re
@@ -18,7 +17,7 @@ import xarray as xr
 
 from mse.analysis.result_format import MESSAGES
 from mse.analysis.stored import leave_out_messages
-from mse.errors import InputError
+from mse.errors import InputError, spans
 from mse.io import netcdf
 from mse.io.files import atomic
 from mse.results import Results, open_results
@@ -214,6 +213,4 @@ def _to_run(numbers: list[int], total: int, state: str) -> str:
 
 def _listed(numbers: Iterable[int]) -> str:
     """As a job array takes them: 2,5-7."""
-    runs = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    spans = [[number for _, number in run] for _, run in runs]
-    return ",".join(f"{x[0]}-{x[-1]}" if len(x) > 1 else str(x[0]) for x in spans)
+    return spans(numbers).replace(" ", "")

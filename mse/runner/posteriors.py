@@ -52,9 +52,8 @@ def checked_jobs(plan: Plan, opened: set[str]) -> list[Job]:
     jobs: dict[object, Job] = {}
     for name, job in each.items():
         key = fingerprint(_without_luck(job))
-        jobs.setdefault(key or (id(job.model), id(job.method)), Job(job, key)).scenarios.append(
-            name
-        )
+        same = key or (id(job.model), id(job.method))
+        jobs.setdefault(same, Job(job, key)).scenarios.append(name)
     for one in jobs.values():
         with blaming(f"The scenario {one.scenarios[0]!r}"), reads.recording(opened):
             one.conditioning.check()

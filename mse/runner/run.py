@@ -60,7 +60,9 @@ class Run:
             name: x._midway if isinstance(x, Tuned) else x for name, x in entries.items()
         }
         self._projection = Projection(plan.years, plan.seed, plan.last_tac, plan.schedule)
-        self._trials = Trials(self._projection, plan.statistics, plan.replicates)
+        self._trials = Trials(
+            plan.scenarios, self._procedures, self._projection, plan.statistics, plan.replicates
+        )
         self._said: set[str] = set()
         self._part: job_arrays.Part | None = None
         self._failures: list[Failure] = []
@@ -100,7 +102,7 @@ class Run:
             checks.whole("chunk_size", chunk_size, at_least=1)
         origins.version.cache_clear()
         self._check_budget()
-        self._trials.prepare(plan.scenarios, self._procedures)
+        self._trials.prepare()
         attrs = attributes(plan)
         self._check_folder(attrs)
         jobs = checked_jobs(plan, self._trials.opened["models", ""])
@@ -121,9 +123,8 @@ class Run:
                 shared = {fit: pool.share(fit.posterior) for fit in set(fits.values())}
                 posteriors = {name: shared[fit] for name, fit in fits.items()}
                 if client is not None and self._procedures:
-                    scenarios = plan.scenarios
-                    check_agreement(pool, self._trials, scenarios, self._procedures, posteriors)
-                    self._trials.spread(pool, scenarios, self._procedures, posteriors)
+                    check_agreement(pool, self._trials, posteriors)
+                    self._trials.spread(pool, posteriors)
                     self._check_budget()
                 if self._tuned:
                     head.attrs["tuning"] = json.dumps(self._tune(fits, pool, chunk_size))
@@ -150,15 +151,14 @@ class Run:
 
     def _tried(self, arriving: Iterable[tuple[list[str], Fit]], on_cluster: bool) -> dict[str, Fit]:
         """Try the procedures on each fit while workers are busy with the others."""
-        scenarios, fits, trials = self._plan.scenarios, {}, self._trials
+        fits = {}
         for names, fit in arriving:
             for name in names:
-                fits[name], first = fit, name == next(iter(scenarios))
-                here = trials.local(name, self._procedures) if on_cluster else self._procedures
-                if here:
-                    trials.run(name, scenarios[name], fit.posterior, here, thorough=first)
+                fits[name] = fit
+                if here := self._trials.local(name) if on_cluster else [*self._procedures]:
+                    self._trials.run(name, fit.posterior, here)
                     self._check_budget()
-        return {name: fits[name] for name in scenarios}
+        return {name: fits[name] for name in self._plan.scenarios}
 
     def _tune(self, fits: Mapping[str, Fit], pool: Pool, chunk_size: int | None) -> dict[str, Any]:
         tuner = Tuner(self._plan, fits, self._trials, pool, self._progress, chunk_size)
@@ -171,18 +171,13 @@ class Run:
         plan, files, out = self._plan, self._trials.files, self._out
         draws = {x: fingerprint(x.value, self._projection) for x in set(posteriors.values())}
         read = files("statistics")
-        found = (
-            {
-                name: (known := draws[posteriors[name]])
-                and fingerprint(x, known, files("scenario", name))
-                for name, x in plan.scenarios.items()
-            },
-            {
-                name: fingerprint(x, files("procedure", name))
-                for name, x in self._procedures.items()
-            },
-            {name: fingerprint(x, read) for name, x in plan.statistics.items()},
-        )
+        scenarios = {
+            name: (known := draws[posteriors[name]])
+            and fingerprint(x, known, files("scenario", name))
+            for name, x in plan.scenarios.items()
+        }
+        procedures = {k: fingerprint(x, files("procedure", k)) for k, x in self._procedures.items()}
+        found = scenarios, procedures, {k: fingerprint(x, read) for k, x in plan.statistics.items()}
         keys = Keys.of(*found, by_name=self._part is not None)
         if out and self._part and any(None in each.values() for each in found):
             clear(out / folder.CHECKPOINTS)

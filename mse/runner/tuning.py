@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import json
 import time
 import warnings
@@ -45,7 +46,6 @@ _RECHECKED = 32
 """Replicates of each scenario that are simulated again before a tuning is reused."""
 _TRIALS = 10
 """In a typical search. It only decides whether to start workers."""
-_LOG_EVERY = 15.0  # seconds
 
 
 @dataclasses.dataclass
@@ -148,20 +148,19 @@ class Tuner:
             replicate_bytes=1,
             chunk_size=self._chunk_size,
         )
-        seconds, said, done = self._trials.seconds[name] * count * len(scenarios), 0.0, 0
+        seconds = self._trials.seconds[name] * count * len(scenarios)
+        say, done = self._progress.occasional(), itertools.count(1)
 
         def simulate(procedure: Procedure) -> dict[str, Floats]:
-            nonlocal seconds, said, done
+            nonlocal seconds
             began = time.monotonic()
             tasks = {batch: (self._shared, procedure, statistics, batch) for batch in batches}
             finished = dict(self._pool.map(_score, tasks, seconds=_TRIALS * seconds))
             pieces = defaultdict(list)
             for batch in sorted(batches, key=lambda batch: batch.replicates.start):
                 pieces[batch.scenario].append(finished[batch])
-            seconds, done = time.monotonic() - began, done + 1
-            if (said := said + seconds) > _LOG_EVERY:
-                said = 0.0
-                self._progress.note(f"Tuning {name!r}: {done} trials so far")
+            seconds = time.monotonic() - began
+            say(f"Tuning {name!r}: {next(done)} trials so far")
             return {
                 label: np.array([np.concatenate([x[label] for x in pieces[s]]) for s in scenarios])
                 for label in statistics

@@ -214,10 +214,10 @@ def test_tasks_leave_a_paused_worker(threads):
 def test_on_a_cluster_only_the_users_code_is_tried_here(threads, monkeypatch):
     tried, original = set(), Trials.run
 
-    def spy(trials, name, scenario, posterior, procedures, **options):
+    def spy(trials, name, posterior, procedures):
         here = threading.current_thread() is threading.main_thread()
         tried.update((name, label, here) for label in procedures)
-        original(trials, name, scenario, posterior, procedures, **options)
+        original(trials, name, posterior, procedures)
 
     monkeypatch.setattr(Trials, "run", spy)
     study = experiment(statistics={})

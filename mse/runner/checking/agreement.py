@@ -19,13 +19,8 @@ from mse.simulation.present import Posterior
 from mse.simulation.scenario import Scenario
 
 
-def check_agreement(
-    pool: Pool,
-    trials: Trials,
-    scenarios: Mapping[str, Scenario],
-    procedures: Mapping[str, Procedure],
-    posteriors: Mapping[str, Broadcast],
-) -> None:
+def check_agreement(pool: Pool, trials: Trials, posteriors: Mapping[str, Broadcast]) -> None:
+    scenarios, procedures = trials.scenarios, trials.procedures
     scenario, procedure = next(iter(scenarios)), next(iter(procedures))
     cells = [(scenario, p) for p in procedures if trials.users_code("procedure", p)]
     cells += [(s, procedure) for s in scenarios if trials.users_code("scenario", s)]
@@ -46,8 +41,7 @@ def _simulate(
     procedure: Procedure,
     rows: range,
 ) -> Chunk:
-    futures = projection.futures(scenario, posterior, rows)
-    return Chunk.of(futures.run(procedure))
+    return Chunk.of(projection.futures(scenario, posterior, rows).run(procedure))
 
 
 def _compare(here: Chunk, there: Chunk) -> None:

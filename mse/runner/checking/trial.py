@@ -4,8 +4,9 @@ import dataclasses
 import itertools
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,8 @@ ALIKE = 1e-4
 
 @dataclasses.dataclass
 class Trials:
+    scenarios: Mapping[str, Scenario]
+    procedures: Mapping[str, Procedure]
     projection: Projection
     statistics: Mapping[str, Statistic]
     replicates: int
@@ -51,13 +54,11 @@ class Trials:
     scores: int = 0
     """And in its statistics."""
 
-    def prepare(
-        self, scenarios: Mapping[str, Scenario], procedures: Mapping[str, Procedure]
-    ) -> None:
+    def prepare(self) -> None:
         """Empty the user's caches, as a worker's are, so that no read of a file goes unseen."""
         self._surveys = {
-            **{("scenario", name): survey(x) for name, x in scenarios.items()},
-            **{("procedure", name): survey(x) for name, x in procedures.items()},
+            **{("scenario", name): survey(x) for name, x in self.scenarios.items()},
+            **{("procedure", name): survey(x) for name, x in self.procedures.items()},
             **{("statistic", name): survey(x) for name, x in self.statistics.items()},
             ("statistics", ""): survey(self.statistics),
         }
@@ -65,17 +66,10 @@ class Trials:
             for function in found.caches:
                 function.cache_clear()
 
-    def run(
-        self,
-        name: str,
-        scenario: Scenario,
-        posterior: Posterior,
-        procedures: Mapping[str, Procedure],
-        *,
-        thorough: bool,
-    ) -> None:
-        """Make each procedure's first decision. If `thorough`, all its others and statistics."""
-        years = self.projection.years
+    def run(self, name: str, posterior: Posterior, labels: Iterable[str]) -> None:
+        """Make each procedure's first decision. In the first scenario, make all, and score them."""
+        scenario, years = self.scenarios[name], self.projection.years
+        thorough = name == next(iter(self.scenarios))
         made: dict[tuple[range, range], Futures] = {}
 
         def attempt(label: str, years: range, count: int, skip: int = 0) -> tuple[Chunk, float]:
@@ -87,10 +81,11 @@ class Trials:
             where = f"The procedure {label!r} in scenario {name!r}"
             with blaming(where), self._recording("procedure", label):
                 began = time.perf_counter()
-                chunk = Chunk.of(made[years, rows].run(procedures[label]))
+                chunk = Chunk.of(made[years, rows].run(self.procedures[label]))
                 return chunk, time.perf_counter() - began
 
-        for label, procedure in procedures.items():
+        for label in labels:
+            procedure = self.procedures[label]
             whole = attempt(label, years, FEW)[0] if thorough else None
             fixed = len(procedure.timed(self.projection.schedule, self.projection.last_tac).settled)
             first, seconds = attempt(label, years[: fixed + 1], FEW)
@@ -98,9 +93,8 @@ class Trials:
             if seconds > _OVERHEAD and self.replicates > 4 * FEW:
                 # A refit costs little more for many replicates than for a few.
                 longer = attempt(label, years[: fixed + 1], 4 * FEW)[1]
-                seconds = float(
-                    np.clip((longer - seconds * FEW) / (3 * FEW), seconds / 20, seconds)
-                )
+                further = (longer - seconds * FEW) / (3 * FEW)
+                seconds = float(np.clip(further, seconds / 20, seconds))
             seconds *= len(years)
             self.seconds[label] = min(seconds, self.seconds.get(label, seconds))
             if _never_advised(first) and _never_advised(
@@ -118,34 +112,25 @@ class Trials:
                     with blaming(f"The procedure {label!r} in scenario {name!r}"):
                         _check_alike(whole, alone, years)
 
-    def local(self, scenario: str, procedures: Mapping[str, Procedure]) -> dict[str, Procedure]:
+    def local(self, scenario: str) -> list[str]:
         """Those to try in this process, although there is a cluster.
 
         They are the ones that run the user's code, as the files that it reads have to be seen.
         """
         one = self.users_code("scenario", scenario) or self.users_code("statistics", "")
-        first = next(iter(procedures), None) if one else None
-        return {
-            k: x for k, x in procedures.items() if k == first or self.users_code("procedure", k)
-        }
+        first = next(iter(self.procedures), None) if one else None
+        return [x for x in self.procedures if x == first or self.users_code("procedure", x)]
 
-    def spread(
-        self,
-        pool: Pool,
-        scenarios: Mapping[str, Scenario],
-        procedures: Mapping[str, Procedure],
-        posteriors: Mapping[str, Broadcast],
-    ) -> None:
+    def spread(self, pool: Pool, posteriors: Mapping[str, Broadcast]) -> None:
         """Try all the others on the workers."""
-        blank = Trials(self.projection, self.statistics, self.replicates)
-        shared = pool.share((blank, scenarios, procedures))
-        tasks = {}
-        for place, name in enumerate(scenarios):
-            here = self.local(name, procedures)
-            labels = [label for label in procedures if label not in here]
+        given = self.scenarios, self.procedures, self.projection, self.statistics, self.replicates
+        shared, tasks = pool.share(given), {}
+        for place, name in enumerate(self.scenarios):
+            here = set(self.local(name))
+            labels = [label for label in self.procedures if label not in here]
             size = _TOGETHER if place else _TOGETHER // 8  # the first scenario's are thorough
             for at in range(0, len(labels), size):
-                tasks[name, at] = shared, name, posteriors[name], labels[at : at + size], not place
+                tasks[name, at] = shared, name, posteriors[name], labels[at : at + size]
         for _, (seconds, values, scores) in pool.map(_try, tasks):
             for label, each in seconds.items():
                 self.seconds[label] = min(each, self.seconds.get(label, each))
@@ -171,16 +156,10 @@ class Trials:
 
 
 def _try(
-    shared: tuple[Trials, Mapping[str, Scenario], Mapping[str, Procedure]],
-    name: str,
-    posterior: Posterior,
-    labels: list[str],
-    thorough: bool,
+    given: tuple[Any, ...], name: str, posterior: Posterior, labels: list[str]
 ) -> tuple[dict[str, float], int, int]:
-    blank, scenarios, procedures = shared
-    trials = Trials(blank.projection, blank.statistics, blank.replicates)
-    chosen = {label: procedures[label] for label in labels}
-    trials.run(name, scenarios[name], posterior, chosen, thorough=thorough)
+    trials = Trials(*given)
+    trials.run(name, posterior, labels)
     return trials.seconds, trials.values, trials.scores
 
 

@@ -91,7 +91,6 @@ def check_workers(workers: int | None, client: Any) -> None:
 def open_pool(
     workers: int | None = None, client: Any = None, note: Callable[[str], None] = print
 ) -> Iterator[Pool]:
-    check_workers(workers, client)
     engine: Workers | None = None
     if client is not None:
         from mse.runner.execution.cluster import Cluster

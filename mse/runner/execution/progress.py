@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+from mse.inference.progress import Listener, now_and_then
+
 _LOG_EVERY = 15.0  # seconds
 
 
@@ -15,6 +17,10 @@ class Progress:
     def note(self, text: str) -> None:
         if self._shown:
             print(text, file=sys.stderr, flush=True)
+
+    def occasional(self) -> Listener:
+        """For notes that come often, of which a log should get few."""
+        return now_and_then(self.note, _LOG_EVERY)
 
     def alert(self, text: str) -> None:
         """Shown even where progress is not."""
@@ -35,15 +41,13 @@ class Progress:
             yield self._log(title, total - reused)
 
     def _log(self, title: str, total: int) -> Callable[[int], None]:
-        done, began = 0, time.monotonic()
-        said = began
+        done, began, say = 0, time.monotonic(), self.occasional()
 
         def advance(amount: int) -> None:
-            nonlocal done, said
-            done, now = done + amount, time.monotonic()
-            if done == total or now > said + _LOG_EVERY:
-                said = now
-                self.note(f"{title}: {100 * done // total}% after {now - began:.0f} s")
+            nonlocal done
+            done += amount
+            text = f"{title}: {100 * done // total}% after {time.monotonic() - began:.0f} s"
+            (self.note if done == total else say)(text)
 
         return advance
 

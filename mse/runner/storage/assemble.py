@@ -18,7 +18,7 @@ from mse.runner.storage.chunk import Arrays
 from mse.runner.storage.inventory import Inventory
 from mse.runner.storage.packing import SCALARS, Block, Packed
 
-_NAMED = ("index", "fleet", "estimate", "series", "reference")
+_NAMED = ("index_year", "index", "fleet", "estimate", "series", "reference")
 _BLOCKS = range(200, 20_001)
 """How many replicates can be stored together."""
 _USUAL_BLOCK = 500
@@ -56,7 +56,6 @@ class Assembly:
             "statistic": contents.statistics(yearly=False),
             "yearly_statistic": contents.statistics(yearly=True),
             "flag": [str(flag.name).lower() for flag in Flag],
-            "index_year": sorted(contents.index_years),
             **{group: sorted(contents.names[group]) for group in _NAMED},
         }
         self._columns = [keys[name] for name in self._labels["statistic"]]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from mse.errors import InputError
 from mse.runner.identity.keys import Keys
@@ -102,28 +103,25 @@ class Contents:
 
     def __init__(self, statistics: Mapping[str, str]) -> None:
         self._statistics = statistics
-        self.names: defaultdict[str, set[str]] = defaultdict(set)
-        self.index_years: set[int] = set()
-        self._scalars: set[str] = set()
+        self.names: defaultdict[str, set[Any]] = defaultdict(set)
+        """By group, and under "index_year" and "scalar", which has the scores of one value."""
 
     def note(self, chunk: Packed) -> None:
         for group, arrays in chunk.arrays.items():
             self.names[group].update(arrays)
-        self._scalars.update(chunk.head.get("columns", ()))
+        self.names["scalar"].update(chunk.head.get("columns", ()))
         if chunk.arrays.get("index"):
-            self.index_years.update(*chunk.head["fields"]["index_years"].values())
+            self.names["index_year"].update(*chunk.head["fields"]["index_years"].values())
 
     def merge(self, other: "Contents") -> None:
         for group, names in other.names.items():
             self.names[group] |= names
-        self.index_years |= other.index_years
-        self._scalars |= other._scalars
 
     def statistics(self, *, yearly: bool) -> list[str]:
         for name, key in self._statistics.items():
-            if key in self._scalars and key in self.names["score"]:
+            if key in self.names["scalar"] and key in self.names["score"]:
                 raise InputError(
                     f"The statistic {name!r} gives one value a replicate at some times, and one "
                     "a year at others. Make it return one shape."
                 )
-        return [k for k, key in self._statistics.items() if (key in self._scalars) != yearly]
+        return [k for k, key in self._statistics.items() if (key in self.names["scalar"]) != yearly]
