@@ -36,7 +36,8 @@ class Results(Findings):
 
     def write(self, out: str | os.PathLike[str]) -> None:
         """Write the CSV tables and the report into a folder."""
-        from mse.report import files, write_report
+        from mse.report import files
+        from mse.report.page import write_report
 
         outputs.Folder(Path(out)).check(files.marks(Path(out), self.scenarios, self.procedures))
         try:

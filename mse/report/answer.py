@@ -1,10 +1,7 @@
 """The sentences with which the report opens."""
 
-import json
 from collections.abc import Iterator, Sequence
 
-import pandas as pd
-import xarray as xr
 from markupsafe import Markup
 
 from mse.analysis import noise
@@ -12,10 +9,15 @@ from mse.analysis.factors import edges
 from mse.analysis.headlines import CATCH
 from mse.priors.values import RUN_K
 from mse.report import text
+from mse.report.paths import limits_of
 from mse.report.phrases import catch_gap, name, names, say, scenarios
 from mse.report.subject import Subject
 
 _FEW = 100
+
+
+def _who(procedures: Sequence[str]) -> Markup:
+    return names(procedures) if len(procedures) <= 4 else say("{:,} procedures", len(procedures))
 
 
 def _verb(subjects: Sequence[str], one: str, several: str) -> str:
@@ -36,7 +38,6 @@ class Answer:
         self._missed = [name for name in unmet if name not in self._untested]
         reached = set(tuning["procedure"]) - set(unmet)
         self._reached = [name for name in self._order if name in reached]
-        self._differences: dict[str, pd.DataFrame] = {}
 
     def paragraphs(self) -> list[Markup]:
         found = [self._tuned()]
@@ -86,9 +87,8 @@ class Answer:
             return
         front = self._results.pareto(CATCH, subject.risk)
         if beaten := [p for p in self._order if p not in front]:
-            who = names(beaten) if len(beaten) <= 4 else f"{len(beaten):,} procedures"
             pattern = "{} {} outclassed: another gives as much catch or more, at no more risk."
-            yield say(pattern, who, _verb(beaten, "is", "are"))
+            yield say(pattern, _who(beaten), _verb(beaten, "is", "are"))
 
     @property
     def _lowest(self) -> str:
@@ -135,16 +135,10 @@ class Answer:
         if not passing:
             yield say("No procedure meets {}.", goal)
             missed = (~self._subject.screen["met"]).groupby(self._subject.screen["procedure"]).sum()
-            if len(wanted) > 1 and missed.min() < len(wanted):
+            if len(wanted) > 1 and (met := len(wanted) - missed.min()):
                 nearest = [p for p in self._order if missed[p] == missed.min()]
                 verb = _verb(nearest, "meets", "meet")
-                yield say(
-                    "{} {} {} of the {}.",
-                    names(nearest),
-                    verb,
-                    len(wanted) - missed.min(),
-                    len(wanted),
-                )
+                yield say("{} {} {} of the {}.", names(nearest), verb, met, len(wanted))
             if not self._subject.headlines.tie:
                 yield from self._least_risky()
         elif len(passing) == 1:
@@ -159,24 +153,19 @@ class Answer:
                 yield say(
                     "{:,} of the {:,} procedures meet {}{}.", len(passing), count, goal, which
                 )
-            yield say(
-                "Of these, {} gives the most catch: {}.",
-                name(passing[0]),
-                self._outcome(passing[0]),
-            )
+            best = passing[0]
+            yield say("Of these, {} gives the most catch: {}.", name(best), self._outcome(best))
             if passing[1] != self._subject.baseline:  # That comparison follows.
-                yield self._lead(passing[0], passing[1])
+                yield say("It gives {}.", self._gap(best, passing[1]))
         if passing and self._subject.crowded and (ends := edges(self._order, passing[0])):
             pattern = "{} has {} of those tried, so a wider grid may do better."
             yield say(pattern, name(passing[0]), text.listed(ends))
         if close := self._subject.too_close:
-            who = names(close) if len(close) <= 4 else say("{:,} procedures", len(close))
+            who = _who(close)
             if len(close) > 4 and passing and passing[0] in close:
                 who += say(", {} among them,", name(passing[0]))
-            pattern = (
-                "For {} the verdict is too close to call, and could change with more replicates."
-            )
-            yield say(pattern, who)
+            why = "the verdict is too close to call, and could change with more replicates"
+            yield say("For {} {}.", who, why)
         if self._subject.headlines.tie:
             yield from self._tie()
         if passing and passing[0] not in self._reached[:1]:
@@ -190,8 +179,7 @@ class Answer:
         )
         yield say("No procedure has been shown to meet {}.", "it" if len(wanted) == 1 else "them")
         if failed := [p for p in self._order if p not in subject.untested]:
-            who = names(failed) if len(failed) <= 4 else f"{len(failed):,} procedures"
-            yield say("{} {} even so.", who, _verb(failed, "fails", "fail"))
+            yield say("{} {} even so.", _who(failed), _verb(failed, "fails", "fail"))
 
     def _tuned(self) -> Iterator[Markup]:
         table, tuned = self._tuning, self._reached
@@ -200,7 +188,7 @@ class Answer:
             how = "to the same target" if alike else "to different targets"
             pattern = "Of the {} procedures tuned {}, {} gives the most catch: {}."
             yield say(pattern, len(tuned), how, name(tuned[0]), self._outcome(tuned[0]))
-            yield from (self._lead(tuned[0], other) for other in tuned[1:3])
+            yield from (say("It gives {}.", self._gap(tuned[0], other)) for other in tuned[1:3])
             risks = [self._risk[p] for p in tuned]
             ends = [self._subject.amount(self._subject.risk, x) for x in (min(risks), max(risks))]
             if ends[0] != ends[1]:
@@ -221,38 +209,23 @@ class Answer:
         risk = subject.amount(subject.risk, self._risk[procedure])
         return say("{} a year on average, at a risk of {}", catch, risk)
 
-    def _paired(self, procedure: str, other: str) -> list[float]:
-        """The difference in catch, and the ends of its interval."""
-        if other not in self._differences:
-            table = self._results.differences(other)
-            self._differences[other] = table[table["statistic"] == CATCH].set_index("procedure")
-        table = self._differences[other]
-        return [float(table[column][procedure]) for column in ("difference", "lower", "upper")]
-
-    def _doubt(self, procedure: str, other: str) -> str:
-        gap, low, high = self._paired(other, procedure)
+    def _gap(self, procedure: str, other: str, called: str = "") -> Markup:
+        """In catch, and how sure it is."""
+        said = catch_gap(self._subject, procedure, other, called=called)
+        table = self._results.differences(procedure).set_index(["statistic", "procedure"])
+        gap, low, high = (table[x][CATCH, other] for x in ("difference", "lower", "upper"))
         if not high > low:  # One replicate, or the same difference in all.
-            return ""
+            return said
         sure = "a clear gap" if low > 0 or high < 0 else "a gap too small to call"
-        return f", {sure} (Monte Carlo error ±{self._subject.amount(CATCH, high - gap)})"
-
-    def _lead(self, procedure: str, other: str) -> Markup:
-        return say(
-            "It gives {}{}.",
-            catch_gap(self._subject, procedure, other),
-            self._doubt(procedure, other),
-        )
+        return said + f", {sure} (Monte Carlo error ±{self._subject.amount(CATCH, high - gap)})"
 
     def _against_baseline(self, procedure: str) -> Iterator[Markup]:
         subject = self._subject
         if (baseline := subject.baseline) and baseline != procedure:
             risk = subject.amount(subject.risk, self._risk[baseline])
-            gap, doubt = (
-                catch_gap(self._subject, procedure, baseline, called="it does"),
-                self._doubt(procedure, baseline),
-            )
-            pattern = "The baseline, {}, runs a risk of {}; {} gives {}{}."
-            yield say(pattern, name(baseline), risk, name(procedure), gap, doubt)
+            gap = self._gap(procedure, baseline, called="it does")
+            pattern = "The baseline, {}, runs a risk of {}; {} gives {}."
+            yield say(pattern, name(baseline), risk, name(procedure), gap)
 
 
 def stock_status(subject: Subject) -> Markup:
@@ -288,8 +261,7 @@ def stock_status(subject: Subject) -> Markup:
         f" (95% interval {amount(low)} to {amount(high)})" if low < high else "",
         f", and MSY at {most}" if msy["value"].notna()[main] and not subject.by_limits else "",
     )
-    limits = json.loads(fit.attrs.get("limits", "{}"))
-    if subject.by_limits and "Blim" in limits:
+    if subject.by_limits and "Blim" in (limits := limits_of(fit)):
         sentence += say(" Blim is {}.", amount(limits["Blim"]))
     span = [amount(x) for x in (stock["value"].min(), stock["value"].max())]
     if span[0] != span[1]:
@@ -298,26 +270,18 @@ def stock_status(subject: Subject) -> Markup:
     return sentence
 
 
-def _unscaled(fit: xr.Dataset) -> bool:
-    return "catch" in fit and bool(fit["catch"].attrs.get("simulated"))
-
-
 def limits(subject: Subject) -> Iterator[Markup]:
     """What the models assume, and what the futures leave out."""
-    fits = subject.results.fits
-    fixed = [scenario for scenario, fit in fits.items() if not fit.dataset.attrs["noisy"]]
+    fits = subject.results.fits.values()
+    noisy = any(fit.dataset.attrs["noisy"] for fit in fits)
     if why := noise.reason(subject.scores.quiet(), subject.scenarios):
         yield say("The risks are not to be relied on, because {}.", text.printable(why))
-    if all(_unscaled(fit.dataset) for fit in fits.values()):
+    if all("catch" in x.dataset and x.dataset["catch"].attrs.get("simulated") for x in fits):
         yield say(
             "With no recorded catches, the size of the stock is assumed. Read amounts in {} only "
             "against each other.",
             subject.unit,
         )
-    if (
-        subject.procedures
-        and len(fixed) < len(fits)
-        and subject.scores.sample().futures < _FEW - 0.5
-    ):
+    if subject.procedures and noisy and subject.scores.sample().futures < _FEW - 0.5:
         count = text.counted(subject.replicates, "replicate")
         yield say("With only {}, risks and ranges are rough. Run more before deciding.", count)

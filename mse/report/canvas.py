@@ -3,8 +3,11 @@
 Margins are fixed in inches, because a layout engine draws every figure twice.
 """
 
+import contextlib
+import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any, cast
 
 import numpy as np
@@ -15,7 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from mse.report import sheet, style
+from mse.report import style
 from mse.report.sketch import Sketch
 from mse.report.style import BLUE, GREY, INK, NORMAL, SMALL, TEXT, TITLE, size
 from mse.report.text import FONT, inches, wrap
@@ -28,6 +31,37 @@ _LINE, _NAME = 0.135, 1.6
 
 Key = tuple[Artist, str]
 """One entry of a legend."""
+_sketching = ContextVar("sketching", default=False)
+
+
+@contextlib.contextmanager
+def sketching() -> Iterator[None]:
+    """Meanwhile new figures are sketches, and not matplotlib's."""
+    token = _sketching.set(True)
+    try:
+        yield
+    finally:
+        _sketching.reset(token)
+
+
+class NotebookFigure(Figure):
+    """A figure that shows in a notebook although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
+        return picture.getvalue()
+
+
+def _blank(count: int) -> Figure:
+    """A figure with `count` empty axes, yet to be sized and placed."""
+    if _sketching.get():
+        return cast(Figure, Sketch(count))
+    figure = NotebookFigure(facecolor="white")
+    figure.set_layout_engine("none")
+    for _ in range(count):
+        style.frame(figure.add_axes((0, 0, 1, 1)))
+    return figure
 
 
 def panels(
@@ -48,7 +82,7 @@ def panels(
     above = 0.12 + title_lines * (_LINE + 0.02)
     step_x, step_y = (width - margin) / columns, above + height + _BELOW
     total = math.ceil(count / columns) * step_y + key_height
-    figure = sheet.blank(count)
+    figure = _blank(count)
     figure.set_size_inches(width, total)
     for i, ax in enumerate(grid := figure.axes):
         row, column = divmod(i, columns)
@@ -106,6 +140,15 @@ def label(ax: Axes, *, x: str = "", y: str = "", title: str = "") -> None:
     _title(ax, wrap(title, 0.98 * wide, TITLE, 1))
 
 
+def label_years(ax: Axes, years: ArrayLike, y: str, title: str = "") -> None:
+    """For a panel with these years along it."""
+    first, last = float(np.min(years)), float(np.max(years))
+    room = max(0.6, 0.02 * (last - first))
+    ax.set_xlim(first - room, last + room)
+    style.whole(ax.xaxis)
+    label(ax, x="Year", y=y, title=title)
+
+
 def heading(ax: Axes, procedure: str, scenario: str, width: float | None = None) -> None:
     """A title of one line, or of two where the names need them."""
     width = 0.98 * (width or size(ax)[0])
@@ -117,18 +160,6 @@ def heading(ax: Axes, procedure: str, scenario: str, width: float | None = None)
 def _title(ax: Axes, text: str) -> None:
     # A given y spares matplotlib from measuring everything that the title might hit.
     ax.set_title(text, loc="left", y=1, pad=6, fontsize=TITLE, **TEXT)
-
-
-def pin_labels(figure: Figure) -> None:
-    """Place the axis labels of a finished figure, which matplotlib does at length as it draws."""
-    for ax in figure.axes:
-        wide, tall = size(ax)
-        low, high = sorted(ax.get_ylim())
-        ticks = list(ax.yaxis.get_majorticklocs())
-        labels = zip(ticks, ax.yaxis.get_major_formatter().format_ticks(ticks), strict=True)
-        widest = max((inches(t, SMALL) + 0.06 for y, t in labels if low <= y <= high), default=0)
-        ax.xaxis.set_label_coords(0.5, -0.2 / tall)
-        ax.yaxis.set_label_coords(-(widest + 0.04) / wide, 0.5)
 
 
 def top(*values: ArrayLike) -> float:

@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.conditioning.summary import LEVELS
-from mse.report import canvas, fit_plots, paths, style
+from mse.report import canvas, fit_plots, palette, paths, style
 from mse.report.future_plots import QUADRANTS
-from mse.report.palette import COLOURS
 from mse.report.style import BLUE, GREY, INK, RED
 from mse.report.text import number, percent
 
@@ -35,8 +34,7 @@ def status(fit: xr.Dataset) -> Figure:
         canvas.bands(ax, years, levels)
         canvas.rule(ax, 1, "--")
         ax.set_ylim(0, canvas.top(levels, 1))
-        canvas.label(ax, x="Year", y=text)
-        style.years(ax, years)
+        canvas.label_years(ax, years, text)
         medians.append(levels[2])
     b, f = (x[:, -1] for x in ratios)
     wide, tall = (
@@ -75,8 +73,7 @@ def process_error(fit: xr.Dataset, ax: Axes | None) -> Figure:
     figure, ax = canvas.panel(ax, keys=fit_plots.band_keys(fit), height=1.5, title_lines=0)
     canvas.rule(ax, 0)
     canvas.bands(ax, fit["year"].values, fit["deviation"].values)
-    canvas.label(ax, x="Year", y="Process error in log biomass")
-    style.years(ax, fit["year"].values)
+    canvas.label_years(ax, fit["year"].values, "Process error in log biomass")
     return figure
 
 
@@ -102,14 +99,13 @@ def hindcast(fit: xr.Dataset) -> Figure:
         ax.plot(years, predicted, "x", color=RED, markersize=4)
         ax.set_ylim(0, canvas.top(fitted, observed, predicted))
         title = f"MASE {number(float(fit['mase'].values[i]), 2)}: {fit['index'].values[i]}"
-        canvas.label(ax, x="Year", y="Index (its own units)", title=title)
-        style.years(ax, years)
+        canvas.label_years(ax, years, "Index (its own units)", title=title)
     return figure
 
 
 def leave_out(fit: xr.Dataset, ax: Axes | None) -> Figure:
     years, names = fit["year"].values, fit["index"].values
-    colours = [COLOURS[i % len(COLOURS)] for i in range(len(names))]
+    colours = palette.colours(len(names))
     keys = [canvas.line_key(f"Without {x}", c) for x, c in zip(names, colours, strict=True)]
     figure, ax = canvas.panel(ax, keys=[canvas.line_key("All data"), *keys], title_lines=0)
     for path, colour in zip(fit["path_without"].values, colours, strict=True):
@@ -117,6 +113,5 @@ def leave_out(fit: xr.Dataset, ax: Axes | None) -> Figure:
     ax.plot(years, fit["path"].values, color=INK, linewidth=1.5)
     canvas.rule(ax, 1, "--")
     ax.set_ylim(0, canvas.top(fit["path_without"].values, fit["path"].values, 1))
-    canvas.label(ax, x="Year", y=_B)
-    style.years(ax, years)
+    canvas.label_years(ax, years, _B)
     return figure

@@ -1,7 +1,6 @@
 """Procedures against each other: trade-offs, intervals and paired differences."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -73,13 +72,8 @@ def tradeoff(
     if others:
         keys.append(canvas.dot_key("Other procedures", PALE, markersize=3))
     if fronts:
-        ring: dict[str, Any] = {
-            "marker": "o",
-            "markersize": 7,
-            "fillstyle": "none",
-            "markeredgewidth": 0.6,
-        }
-        keys.append(canvas.line_key("Pareto set", GREY, linewidth=0.7, **ring))
+        ring = {"marker": "o", "markersize": 7, "fillstyle": "none", "markeredgewidth": 0.6}
+        keys.append(canvas.line_key("Pareto set", GREY, "-", linewidth=0.7, **ring))
     if any(subject.thresholds(name, scenario) for name in points):
         keys.append(canvas.line_key("Objective or target", RED, "--"))
     if len(xs) == 1:
@@ -100,10 +94,8 @@ def tradeoff(
         front = fronts.get(x, [])
         rows = sorted((palette.position[name] for name in front), key=lambda i: points[x][0, i])
         ax.plot(points[x][0, rows], points[y][0, rows], color=GREY, linewidth=0.7, zorder=1.7)
-        for names, size in (
-            ([n for n in front if n in named], 9),
-            ([n for n in front if n in others], 4),
-        ):
+        for group, size in ((named, 9), (others, 4)):
+            names = [name for name in front if name in group]
             dots(ax, x, names, color=GREY, markersize=size, fillstyle="none", markeredgewidth=0.6)
         for name in named:
             (x0, x1, x2), (y0, y1, y2) = (points[s][:, palette.position[name]] for s in (x, y))

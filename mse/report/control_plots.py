@@ -7,7 +7,7 @@ from mse.analysis.pooling import Pooled
 from mse.conditioning.summary import LEVELS
 from mse.errors import InputError
 from mse.numerics.arrays import Floats
-from mse.report import canvas, style
+from mse.report import canvas
 from mse.report.subject import Subject
 
 LABELS = {
@@ -60,7 +60,6 @@ def controls(subject: Subject, procedure: str, scenario: str | None) -> Figure:
             levels = spread.quantiles(LEVELS).T
             canvas.bands(ax, years, levels, colour)
             ax.set_ylim(0, canvas.top(levels))
-        style.years(ax, years)
-        canvas.label(ax, x="Year", y=label(name))
+        canvas.label_years(ax, years, label(name))
     canvas.heading(grid[0], procedure, subject.view_name(scenario), canvas.WIDTH - 0.8)
     return figure

@@ -5,14 +5,19 @@ from pathlib import Path
 
 from mse.analysis.factors import factors_of, levels_of
 from mse.io import outputs
-from mse.report import svg, text
+from mse.report import text
 from mse.report.fit_figures import FIT_FIGURES
 
 PAGE, FIGURES = "report.html", "figures"
 
 
+def signature(file_name: str) -> str:
+    """Marks a file that a later report may remove. A copy under another name is the user's."""
+    return f"fishery-mse report, {file_name};"
+
+
 def is_figure(path: Path) -> bool:
-    return outputs.holds(svg.signature(path.name).encode())(path)
+    return outputs.holds(signature(path.name).encode())(path)
 
 
 def marks(

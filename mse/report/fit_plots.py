@@ -1,27 +1,20 @@
 """How an operating model fits its data, and what it says of the stock."""
 
-import json
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.conditioning.summary import LEVELS, runs_p
-from mse.report import canvas, paths, style
-from mse.report.palette import COLOURS
+from mse.report import canvas, palette, paths, style
 from mse.report.parameter_plots import biomass_unit
-from mse.report.style import BLUE, GREY, INK, RED
+from mse.report.style import BLUE, GREY, INK
 from mse.report.text import number, with_unit
 from mse.statistics import yardsticks
 
 
 def band_keys(fit: xr.Dataset) -> list[canvas.Key]:
     return canvas.band_keys() if fit.sizes["sample"] > 1 else [canvas.line_key("Estimate", BLUE)]
-
-
-def _unit(fit: xr.Dataset) -> str:
-    return str(fit.attrs["unit"])
 
 
 def _stems(ax: Axes, years: np.ndarray, values: np.ndarray) -> None:
@@ -52,13 +45,11 @@ def indices(fit: xr.Dataset) -> Figure:
         canvas.bars(left, years, predictive[0], predictive[-1])
         left.plot(years, observed, "o", color=INK, markersize=2.8)
         left.set_ylim(0, canvas.top(observed, fitted, predictive))
-        canvas.label(left, x="Year", y="Index (its own units)", title=str(name))
+        canvas.label_years(left, years, "Index (its own units)", title=str(name))
         _stems(right, years, fit["residual"].values[i][span])
         for bound in (-1.96, 1.96):
             canvas.rule(right, bound, ":")
-        canvas.label(right, x="Year", y="Standardised residual", title=_runs(fit, i))
-        style.years(left, years)
-        style.years(right, years)
+        canvas.label_years(right, years, "Standardised residual", title=_runs(fit, i))
     return figure
 
 
@@ -71,12 +62,10 @@ def _runs(fit: xr.Dataset, row: int) -> str:
 
 
 def history(fit: xr.Dataset) -> Figure:
-    years, unit = fit["year"].values, _unit(fit)
+    years, unit = fit["year"].values, fit.attrs["unit"]
     fleets = [str(name) for name in fit["fleet"].values]
-    colours = (
-        [GREY] if len(fleets) == 1 else [COLOURS[i % len(COLOURS)] for i in range(len(fleets))]
-    )
-    limits = json.loads(fit.attrs.get("limits", "{}"))
+    colours = [GREY] if len(fleets) == 1 else palette.colours(len(fleets))
+    limits = paths.limits_of(fit)
     panels = {"biomass": with_unit("Spawning biomass", biomass_unit(fit))}
     if paths.has_F(fit):
         panels["F"] = str(fit.attrs.get("F_name", "F"))
@@ -99,7 +88,7 @@ def history(fit: xr.Dataset) -> Figure:
         levels = np.quantile(fit[name].values, LEVELS, axis=0)
         canvas.bands(ax, years, levels)
         ax.set_ylim(0, canvas.top(levels, canvas.rules(ax, rules[name])))
-        canvas.label(ax, x="Year", y=text)
+        canvas.label_years(ax, years, text)
     stacked = np.nan_to_num(fit["catch"].values).cumsum(axis=0)
     edges = np.append(years, years[-1] + 1) - 0.5
     for total, colour in zip(stacked[::-1], colours[::-1], strict=True):
@@ -107,16 +96,13 @@ def history(fit: xr.Dataset) -> Figure:
     catch.set_ylim(0, canvas.top(stacked, canvas.rules(catch, rules["catch"])))
     kind = "Assessment's" if "proof" in fit.attrs else "Recorded"  # which is often a fitted one
     kind = "Median simulated" if fit["catch"].attrs.get("simulated") else kind
-    canvas.label(catch, x="Year", y=with_unit(f"{kind} catch", unit))
-    for ax in (stock, rate, catch):
-        style.years(ax, years)
+    canvas.label_years(catch, years, with_unit(f"{kind} catch", unit))
     return figure
 
 
 def by_limits(fit: xr.Dataset) -> bool:
     """Whether the stock is judged as ICES does it, and not by K and the MSY points."""
-    limits = json.loads(fit.attrs.get("limits", "{}"))
-    return "Blim" in limits or not fit.attrs.get("has_unfished", 1)
+    return "Blim" in paths.limits_of(fit) or not fit.attrs.get("has_unfished", 1)
 
 
 def typical(fit: xr.Dataset, quantity: str) -> float:
@@ -139,8 +125,7 @@ def recruitment(fit: xr.Dataset) -> Figure:
             levels = levels / np.nanmean(levels[2])
             ax.set_ylim(0, canvas.top(levels))
         canvas.bands(ax, fit["year"].values, levels)
-        canvas.label(ax, x="Year", y=texts[name])
-        style.years(ax, fit["year"].values)
+        canvas.label_years(ax, fit["year"].values, texts[name])
     return figure
 
 
@@ -151,7 +136,7 @@ def yield_curve(fit: xr.Dataset, ax: Axes | None) -> Figure:
     canvas.bands(ax, fit["yield_depletion"].values, fit["yield_catch"].values)
     ax.axvline(now, color=INK, linewidth=0.9, linestyle="--")
     ax.set(xlim=(0, max(1, 1.02 * now)), ylim=(0, canvas.top(fit["yield_catch"].values)))
-    canvas.label(ax, x="Spawning biomass / K", y=with_unit("Equilibrium catch", _unit(fit)))
+    canvas.label(ax, x="Spawning biomass / K", y=with_unit("Equilibrium catch", fit.attrs["unit"]))
     return figure
 
 
@@ -172,38 +157,5 @@ def retrospective(fit: xr.Dataset, ax: Axes | None) -> Figure:
     ax.set_ylim(0, canvas.top(fit["retrospective"].values))
     rho = fit.attrs.get("mohn_rho")
     title = "" if rho is None else f"Mohn's ρ = {number(float(rho), 3)}"
-    canvas.label(ax, x="Year", y=with_unit("Spawning biomass", biomass_unit(fit)), title=title)
-    style.years(ax, years)
-    return figure
-
-
-def ages(fit: xr.Dataset) -> Figure:
-    keys = [
-        canvas.dot_key("Observed", markersize=3),
-        canvas.line_key("Fitted", BLUE),
-        canvas.dot_key("Pearson residual +2", BLUE, markersize=np.sqrt(24), markeredgewidth=0.6),
-        canvas.dot_key("−2", RED, markersize=np.sqrt(24), fillstyle="none", markeredgewidth=0.6),
-    ]
-    figure, grid = canvas.panels(2 * fit.sizes["age_source"], columns=2, height=1.9, keys=keys)
-    for i, name in enumerate(fit["age_source"].values):
-        left, right = grid[2 * i : 2 * i + 2]
-        seen = np.isfinite(fit["age_observed"].values[i])
-        cells = np.ix_(seen.any(axis=1), seen.any(axis=0))
-        years, age = fit["year"].values[cells[0].ravel()], fit["age"].values[cells[1].ravel()]
-        observed, fitted, residual = (
-            fit[f"age_{key}"].values[i][cells] for key in ("observed", "fitted", "residual")
-        )
-        left.plot(age, fitted.mean(axis=0), color=BLUE, linewidth=1.4)
-        left.plot(age, observed.mean(axis=0), "o", color=INK, markersize=2.8)
-        left.set_ylim(0, canvas.top(observed.mean(axis=0), fitted.mean(axis=0)))
-        style.whole(left.xaxis)
-        canvas.label(left, x="Age (years)", y="Proportion, mean over years", title=str(name))
-        x, y = np.meshgrid(years, age, indexing="ij")
-        for side, face, edge in ((residual > 0, BLUE, BLUE), (residual < 0, "none", RED)):
-            area = 12 * np.minimum(np.abs(residual[side]), 10)
-            right.scatter(x[side], y[side], area, facecolors=face, edgecolors=edge, linewidths=0.6)
-        style.years(right, years)
-        right.set_ylim(age.min() - 0.8, age.max() + 0.8)
-        style.whole(right.yaxis)
-        canvas.label(right, x="Year", y="Age (years)", title=str(name))
+    canvas.label_years(ax, years, with_unit("Spawning biomass", biomass_unit(fit)), title=title)
     return figure

@@ -22,6 +22,7 @@ QUANTITIES = {
     "tac": "TAC",
     "harvest_rate": "Harvest rate (per year)",
 }
+_SERIES = {"landings": "Landings", "discards": "Dead discards", "recruits": "Recruits"}
 _AT_MSY = {
     "depletion": ("b_msy", "K"),
     "biomass": ("b_msy",),
@@ -30,7 +31,6 @@ _AT_MSY = {
     "harvest_rate": ("harvest_rate_msy",),
     "F": ("f_msy",),
 }
-_SERIES = {"landings": "Landings", "discards": "Dead discards", "recruits": "Recruits"}
 _LIMIT = 0.2
 """The fraction of K in the default risk statistics."""
 _WORMS = 3
@@ -131,8 +131,7 @@ def _fan(
     behind = canvas.top(past.levels) if len(past.years) else 0
     # The peak catch of a fishing-down can be many times anything that follows.
     ax.set_ylim(0, max(ahead, min(behind, 3 * ahead) if quantity == "catch" else behind))
-    style.years(ax, years)
-    canvas.label(ax, x="Year", y=_label(subject, quantity))
+    canvas.label_years(ax, years, _label(subject, quantity))
 
 
 def _label(subject: Subject, quantity: str) -> str:
@@ -209,7 +208,8 @@ def risk(
         ax.set_ylim(0, min(1, canvas.top(means, limits, 0.01)))
         style.numbers(ax.yaxis, percent=True)
     judged = np.isfinite(means).any(axis=0)
-    style.years(ax, years[judged] if judged.any() else years)
     text = subject.heading(statistic).replace(", worst year", "")
-    canvas.label(ax, x="Year", y=text, title=subject.view_name(scenario))
+    canvas.label_years(
+        ax, years[judged] if judged.any() else years, text, subject.view_name(scenario)
+    )
     return figure

@@ -1,7 +1,6 @@
 """Fitted stock-recruit curves, and the long-run curves from which ICES' reference points come."""
 
 import hashlib
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse.report import canvas, style
+from mse.report.paths import limits_of
 from mse.report.style import BLUE, GREY, INK, RED
 
 POINTS, CURVES = "reference_points.csv", "reference_curves.csv"
@@ -34,7 +34,7 @@ def stock_recruit(fit: xr.Dataset) -> Figure:
     keys = [canvas.dot_key("Pairs fitted"), canvas.line_key("Median curve", BLUE)]
     keys += [canvas.dot_key("Left out", GREY, "x")] * (not used.all())
     keys += [canvas.patch_key("50% and 95% of recruitments", BLUE, 0.25)]
-    Blim = json.loads(fit.attrs.get("limits", "{}")).get("Blim")
+    Blim = limits_of(fit).get("Blim")
     keys += [canvas.line_key("Blim", RED, "--")] * bool(Blim)
     figure, (ax,) = canvas.panels(1, keys=keys, title_lines=0, height=2.6)
     S, R, levels = (fit[x].values for x in ("pair_spawners", "pair_recruits", "curve_recruits"))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from markupsafe import Markup
@@ -65,22 +66,13 @@ class Shares:
         series = names(root, "series") if "series_value" in root else []
         fleets = names(root, "fleet") if "fleet_catch" in root else []
         catches = {x: self._mean("fleet_catch", fleet=x) for x in fleets}
-        discards = {
-            x.removeprefix("discards[")[:-1]: self._mean("series_value", series=x)
-            for x in series
-            if x.startswith("discards[")
-        }
+        discards = {k: x for k, x in self._parts(series, "discards").items() if np.nansum(x)}
         totals = {
             heading: self._mean("series_value", series=x)
             for x, heading in {"landings": "Landings", "discards": "Dead discards"}.items()
             if x in series
         }
-        areas = {
-            x.removeprefix("biomass[")[:-1]: self._mean("series_value", series=x, year=[-1])
-            for x in series
-            if x.startswith("biomass[")
-        }
-        discards = {fleet: x for fleet, x in discards.items() if np.nansum(x)}
+        areas = self._parts(series, "biomass", year=[-1])
         return {
             "Average controls, in the years in which they are set": self._controls(),
             text.with_unit("Average catch by fleet", subject.unit): catches,
@@ -90,6 +82,11 @@ class Shares:
             text.with_unit("Average dead discards by fleet", subject.unit): discards,
             text.with_unit("Final spawning biomass by area", subject.biomass_unit): areas,
         }
+
+    def _parts(self, series: list[str], kind: str, year: Any = None) -> dict[str, Floats]:
+        """By the fleet or area in a name such as "discards[trawl]"."""
+        own = {x[len(kind) + 1 : -1]: x for x in series if x.startswith(f"{kind}[")}
+        return {whose: self._mean("series_value", year, series=x) for whose, x in own.items()}
 
     def _controls(self) -> dict[str, Floats]:
         subject, found = self._subject, dict[str, Floats]()
@@ -104,11 +101,8 @@ class Shares:
 
     def _mean(self, variable: str, year: list[int] | None = None, **label: str) -> Floats:
         stored = self._root[variable].sel(label).isel(year=slice(None) if year is None else year)
-        return np.array([stored.isel(scenario=i).values.mean(axis=(1, 2)) for i in self._rows])
-
-    @property
-    def _rows(self) -> range:
-        return range(len(self._subject.scenarios))
+        rows = range(len(self._subject.scenarios))
+        return np.array([stored.isel(scenario=i).values.mean(axis=(1, 2)) for i in rows])
 
     def tables(self, scenario: str | None) -> list[PageTable]:
         weights = self._subject.scores.scenario_weights(scenario)
@@ -203,13 +197,8 @@ def _by_factor(subject: Subject) -> PageTable | None:
 
 
 def drivers(subject: Subject) -> PageTable | None:
-    columns = [
-        PageColumn(heading, list(_drivers(subject, statistic)))
-        for statistic, heading in {
-            subject.risk: "Drives its risk",
-            CATCH: "Drives its catch",
-        }.items()
-    ]
+    headings = {subject.risk: "Drives its risk", CATCH: "Drives its catch"}
+    columns = [PageColumn(heading, list(_drivers(subject, x))) for x, heading in headings.items()]
     said = any(cell.text != "–" for column in columns for cell in column.cells)
     return PageTable("Procedure", subject.palette.featured, columns) if said else None
 

@@ -96,7 +96,7 @@ def write_report(results: Findings, out: str | os.PathLike[str]) -> None:
             attrs.get("specification", "{}"), attrs["format_version"]
         ),
         versions=json.loads(attrs.get("versions", "{}")),
-        figure_css=gallery.inliner.css(),
+        figure_css=gallery.css(),
         **parts,
     )
     gallery.save(folder)
@@ -190,50 +190,34 @@ def _view(
     swept = subject.crowded and sweep_plots.settings(subject)
     # Ranges of outcomes would squeeze a crowd of procedures into a blot.
     bars: Any = "error" if subject.crowded else "outcomes"
-    outcomes = partial(
-        plots.tradeoff, [subject.stock, subject.variation], scenario=scenario, intervals=bars
-    )
+    others = [subject.stock, subject.variation]
     # The default is always shown, as a study's own risk may cover only some of the years.
     risks = {subject.risk: "own_risk"} if subject.risk in subject.yearly else {}
     risks["risk_worst_year"] = "risk"
+
+    def add(plot: Callable[..., Figure], what: str, *parts: str, **arguments: Any) -> Picture:
+        draw = partial(plot, scenario=scenario, **arguments)
+        return gallery.add(draw, f"{what}: {name}", *parts, stem)
+
+    featured = subject.palette.featured
     return _View(
         name,
         next((i for i, group in enumerate(_sharing(subject)) if scenario in group), None),
         tables.performance(subject, scenario),
         meeting.kobe_matrices(subject, scenario),
         shares.tables(scenario),
-        gallery.add(partial(plots.sweep, scenario=scenario), f"The sweep: {name}", "sweep", stem)
-        if swept
-        else None,
-        gallery.add(
-            partial(plots.tradeoff, scenario=scenario), f"Catch and risk: {name}", "tradeoff", stem
-        ),
-        gallery.add(outcomes, f"Catch, biomass and stability: {name}", "outcomes", stem),
-        [
-            gallery.add(
-                partial(plots.risk, statistic, scenario=scenario),
-                f"Risk by year: {name}",
-                plot,
-                stem,
-            )
-            for statistic, plot in risks.items()
-        ],
+        add(plots.sweep, "The sweep", "sweep") if swept else None,
+        add(plots.tradeoff, "Catch and risk", "tradeoff"),
+        add(plots.tradeoff, "Catch, biomass and stability", "outcomes", x=others, intervals=bars),
+        [add(plots.risk, "Risk by year", plot, statistic=x) for x, plot in risks.items()],
         {
-            procedure: gallery.add(
-                partial(plots.projections, scenario=scenario, procedures=procedure),
-                f"Projections of {procedure}: {name}",
-                *("projections", stems[procedure], stem),
-            )
-            for procedure in (subject.palette.featured if subject.has_paths else ())
+            x: add(plots.projections, f"Projections of {x}", "projections", stems[x], procedures=x)
+            for x in (featured if subject.has_paths else ())
         },
         {
-            procedure: gallery.add(
-                partial(plots.controls, procedure, scenario=scenario),
-                f"Controls of {procedure}: {name}",
-                *("controls", stems[procedure], stem),
-            )
-            for procedure in subject.palette.featured
-            if control_plots.steers(subject, procedure)
+            x: add(plots.controls, f"Controls of {x}", "controls", stems[x], procedure=x)
+            for x in featured
+            if control_plots.steers(subject, x)
         },
     )
 

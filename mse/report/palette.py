@@ -13,6 +13,10 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p", "<")
 TAG = "procedure"
 
 
+def colours(count: int) -> list[str]:
+    return [COLOURS[i % len(COLOURS)] for i in range(count)]
+
+
 class Palette:
     """The `featured` procedures, which plots show unless told otherwise, get distinct colours."""
 
@@ -39,13 +43,4 @@ class Palette:
         return {**self.line(name), "marker": self.marker(name), "markeredgewidth": 0}
 
     def keys(self, names: Iterable[str]) -> list[Key]:
-        return [
-            line_key(
-                name,
-                gid=self.tag(name),
-                marker=self.marker(name),
-                markersize=4.5,
-                colour=self.colour(name),
-            )
-            for name in names
-        ]
+        return [line_key(x, markersize=4.5, marker=self.marker(x), **self.line(x)) for x in names]

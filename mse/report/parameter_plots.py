@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mse.analysis.information import is_yearly
 from mse.numerics.arrays import Floats
 from mse.report import canvas, style
-from mse.report.palette import COLOURS
+from mse.report.palette import COLOURS, colours
 from mse.report.style import BLUE, GREY, INK
 from mse.report.text import number, with_unit
 
@@ -46,14 +46,10 @@ def quantity_name(fit: xr.Dataset, name: str) -> str:
 
 
 def quantity_label(fit: xr.Dataset, name: str) -> str:
-    unit = (
-        biomass_unit(fit)
-        if name in ("K", "run_K", "virgin", "unfished", "b_msy", "biomass")
-        else ""
-    )
-    unit = str(fit.attrs["unit"]) if name == "msy" else unit
-    unit = "per year" if name in ("M", "r", "harvest_rate_msy") else unit
-    return with_unit(quantity_name(fit, name), unit)
+    masses = ("K", "run_K", "virgin", "unfished", "b_msy", "biomass")
+    units = dict.fromkeys(masses, biomass_unit(fit))
+    units |= dict.fromkeys(("M", "r", "harvest_rate_msy"), "per year") | {"msy": fit.attrs["unit"]}
+    return with_unit(quantity_name(fit, name), units.get(name, ""))
 
 
 def _varying(fit: xr.Dataset) -> dict[str, Floats]:
@@ -73,22 +69,15 @@ def has_posteriors(fit: xr.Dataset) -> bool:
     return bool(_varying(fit))
 
 
-def has_priors(fit: xr.Dataset) -> bool:
-    return bool(np.isfinite(fit["prior"].values).any())
-
-
-def _draws_name(fit: xr.Dataset) -> str:
-    return "Draws" if "proof" in fit.attrs or fit.attrs.get("from_priors") else "Posterior"
-
-
 def has_traces(fit: xr.Dataset) -> bool:
     return has_posteriors(fit) and bool(np.isfinite(fit["rhat"].values).any())
 
 
 def posteriors(fit: xr.Dataset) -> Figure:
     shown = _varying(fit)
-    keys = [canvas.patch_key(_draws_name(fit), BLUE, 0.55)]
-    keys += [canvas.line_key("Prior")] * has_priors(fit)
+    what = "Draws" if "proof" in fit.attrs or fit.attrs.get("from_priors") else "Posterior"
+    keys = [canvas.patch_key(what, BLUE, 0.55)]
+    keys += [canvas.line_key("Prior")] * bool(np.isfinite(fit["prior"].values).any())
     columns = min(len(shown), 4 if len(shown) in (4, 7, 8) else 3)
     figure, grid = canvas.panels(
         len(shown), columns=columns, height=1.0, keys=keys, title_lines=0, left=0.3
@@ -151,9 +140,8 @@ def traces(fit: xr.Dataset) -> Figure:
         values = fit["draws"].values[:, kept, i]
         if values.min() > 0 and values.max() > 30 * np.median(values):
             values, label = np.log10(values), f"log₁₀ {label}"
-        for chain in chains:
-            colour = COLOURS[chain % len(COLOURS)]
-            ax.plot(kept + 1, values[chain], color=colour, linewidth=0.5, alpha=0.8)
+        for chain, colour in zip(values, colours(len(chains)), strict=True):
+            ax.plot(kept + 1, chain, color=colour, linewidth=0.5, alpha=0.8)
         ax.set_xlim(0, fit.sizes["draw"] + 1)
         title = f"R-hat {number(rhat[i], 3)}, ESS {number(float(fit['ess'].values[i]), 0)}"
         canvas.label(ax, x="Draw", y=label, title=title)

@@ -30,6 +30,11 @@ _PAST = ("biomass", "harvest_rate", "F")
 _GOLDEN = 0.6180339887498949
 
 
+def limits_of(fit: xr.Dataset) -> dict[str, float]:
+    """Those that the user gave, such as Blim."""
+    return dict(json.loads(fit.attrs.get("limits", "{}")))
+
+
 def has_F(fit: xr.Dataset) -> bool:
     """Whether status is judged by an F of the model's own, and not by the harvest rate."""
     return "F" in fit and "f_msy" in fit["quantity"].values
@@ -97,7 +102,7 @@ class Paths:
 
     def limits(self, kind: str) -> dict[str, float]:
         """Those of "biomass" or of "F" that the user gave all these scenarios alike."""
-        first, *others = (json.loads(fit.attrs.get("limits", "{}")) for fit in self._fits)
+        first, *others = map(limits_of, self._fits)
         return {
             name: x
             for name, x in first.items()

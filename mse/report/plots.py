@@ -13,10 +13,10 @@ from mse.errors import InputError
 from mse.report import (
     check_plots,
     choice_plots,
+    composition_plots,
     control_plots,
     fit_plots,
     future_plots,
-    length_plots,
     long_term_plots,
     parameter_plots,
     sweep_plots,
@@ -153,11 +153,11 @@ class Plots:
 
     def ages(self, *, scenario: str | None = None) -> Figure:
         """The fit to each source of age compositions, and its residuals by year and age."""
-        return fit_plots.ages(self._fit(scenario, "ages"))
+        return composition_plots.ages(self._fit(scenario, "ages"))
 
     def lengths(self, *, scenario: str | None = None) -> Figure:
         """The fit to each source of lengths, its mean by year, and its residuals."""
-        return length_plots.lengths(self._fit(scenario, "lengths"))
+        return composition_plots.lengths(self._fit(scenario, "lengths"))
 
     def posteriors(self, *, scenario: str | None = None) -> Figure:
         """Prior against posterior, for the estimated parameters, depletion and MSY."""

@@ -1,14 +1,13 @@
-"""A stand-in for the few methods of matplotlib's Figure and Axes that most of our plots use.
+"""A stand-in for the few methods of matplotlib's Figure and Axes that our plots use.
 
 matplotlib takes a tenth of a second over a figure, and a report has hundreds. The same plotting
-code runs on either. This one only notes what is to be drawn, for `sketch_svg`, and raises
-`Unsupported` for what it does not know, so that the report can hand the figure to matplotlib.
+code runs on either. This one only notes what is to be drawn, for `sketch_svg`, and fails on a
+method or argument that it does not know. A new plot may need one to be added here.
 """
 
-import re
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any, NoReturn
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.patches import Rectangle
@@ -20,28 +19,19 @@ POINTS = 72
 _PAINT = {"color", "alpha", "linewidth", "zorder", "gid"}
 _LINE = _PAINT | {"linestyle", "clip_on", "marker", "markersize", "fillstyle"}
 _LINE |= {"markerfacecolor", "markeredgecolor", "markeredgewidth"}
-_TYPE = {"fontsize", "parse_math", "usetex", "family", "color"}
-_FORMAT = re.compile(r"([os^Dv.|x+]?)(-|--|:|)")
-
-
-class Unsupported(Exception):
-    """Only matplotlib can draw this."""
+_TEXT = {"fontsize", "parse_math", "usetex", "family", "color"}
+_TEXT |= {"ha", "va", "zorder", "bbox", "fontweight"}
 
 
 def _known(given: dict[str, Any], names: set[str]) -> dict[str, Any]:
     if given.keys() - names:
-        raise Unsupported(given.keys() - names)
+        raise TypeError(f"A sketch cannot draw {given.keys() - names}.")
     return given
 
 
-class _StandIn:
-    def __getattr__(self, name: str) -> NoReturn:
-        raise Unsupported(name)
-
-
 @dataclass
-class Mark(_StandIn):
-    """A "line" with its markers, an "area", "dots" of many sizes, or "text"."""
+class Mark:
+    """A "line" with its markers, an "area" with no outline, "dots" of many sizes, or "text"."""
 
     kind: str
     x: Floats
@@ -55,7 +45,7 @@ class Mark(_StandIn):
 
 
 @dataclass(eq=False)
-class Scale(_StandIn):
+class Scale:
     """An axis."""
 
     axes: "Panel"
@@ -76,53 +66,42 @@ class Scale(_StandIn):
         self.formatter.axis = self
 
     def set_minor_locator(self, locator: Any) -> None:
-        if type(locator).__name__ != "NullLocator":
-            raise Unsupported("minor ticks")
+        """There are no minor ticks."""
 
     def get_data_interval(self) -> tuple[float, float]:
         values = np.concatenate([[], *self.seen])
         values = values[np.isfinite(values) & ((values > 0) | (not self.log))]
         return values.min(initial=np.inf), values.max(initial=-np.inf)
 
-    def get_minpos(self) -> float:
-        return self.get_data_interval()[0]
-
     def get_view_interval(self) -> tuple[float, float]:
         if self.limits is not None:
             return self.limits
-        low, high = self.locator.nonsingular(*self.get_data_interval())
+        low, high = self._apart(*self.get_data_interval())
         if self.log:
             room = (high / low) ** self.margin
             return low / room, high * room
         return low - self.margin * (high - low), high + self.margin * (high - low)
 
-    def limit(self, low: Any = None, high: Any = None) -> None:
-        low, high = low if np.ndim(low) else (low, high)
-        if low is None or high is None or not np.isfinite([low, high]).all():
-            raise Unsupported("an open limit")
-        ends = self.locator.nonsingular(float(low), float(high))
+    def _apart(self, low: float, high: float) -> Any:
+        """Ends that differ. Those of a log scale always do, as it is for a wide range."""
+        return (low, high) if self.log else self.locator.nonsingular(low, high)
+
+    def limit(self, low: float, high: float) -> None:
+        if not np.isfinite([low, high]).all():
+            raise ValueError("The limits of an axis must be finite.")
+        ends = self._apart(float(low), float(high))
         self.limits = (max(ends), min(ends)) if low > high else ends
 
     def fix(self, ticks: Any, labels: Any = None, **look: Any) -> None:
-        _known(look, _TYPE)
         self.set_major_locator(FixedLocator(list(ticks)))
         if labels is not None:
             self.set_major_formatter(FixedFormatter(list(labels)))
 
     def name(self, text: str, *, fontsize: float, labelpad: float, **look: Any) -> None:
-        _known(look, _TYPE)
         self.label = text, fontsize
 
-    def ticks(self) -> list[tuple[float, str]]:
-        """Those in view, with their labels."""
-        places = [float(x) for x in self.locator()]
-        low, high = sorted(self.get_view_interval())
-        slack = 1e-10 * (high - low)
-        labelled = zip(places, self.formatter.format_ticks(places), strict=True)
-        return [(x, text) for x, text in labelled if low - slack <= x <= high + slack]
 
-
-class Panel(_StandIn):
+class Panel:
     """Axes. The methods mean what they do in matplotlib."""
 
     name, transAxes = "rectilinear", "xy"
@@ -142,28 +121,23 @@ class Panel(_StandIn):
         top = self.figure.size[1] - y - height
         self.bbox = SimpleNamespace(left=x, top=top, width=width, height=height)
 
-    def set(self, **settings: Any) -> None:
-        for name, value in _known(settings, {"xlim", "ylim"}).items():
-            getattr(self, f"set_{name}")(value)
+    def set(self, *, xlim: tuple[float, float], ylim: tuple[float, float]) -> None:
+        self.set_xlim(*xlim)
+        self.set_ylim(*ylim)
 
     def set_title(self, text: str, *, loc: str, y: float, pad: float, **look: Any) -> None:
         self.heading = text, look["fontsize"]
 
     def set_xscale(self, scale: str) -> None:
-        if scale != "log":
-            raise Unsupported(scale)
-        self.xaxis.log = True
+        self.xaxis.log = scale == "log"
 
     def margins(self, margin: float) -> None:
         self.xaxis.margin = self.yaxis.margin = margin
 
-    def tick_params(self, axis: str, **look: Any) -> None:
-        for scale in {"x": [self.xaxis], "y": [self.yaxis]}.get(axis, [self.xaxis, self.yaxis]):
-            scale.tick_length = _known(look, {"length"})["length"]
+    def tick_params(self, axis: str, length: float) -> None:
+        {"x": self.xaxis, "y": self.yaxis}[axis].tick_length = length
 
     def _add(self, kind: str, x: Any, y: Any, look: dict[str, Any], on_axes: str = "") -> Mark:
-        if not isinstance(look.get("color"), str | None):
-            raise Unsupported("a colour that is not a name")
         mark = Mark(kind, np.ravel(x).astype(float), np.ravel(y).astype(float), look, on_axes)
         self.marks.append(mark)
         if kind != "text":
@@ -172,15 +146,11 @@ class Panel(_StandIn):
                 scale.seen += [] if name in on_axes else [values[whole]]
         return mark
 
-    def plot(self, *data: Any, **look: Any) -> list[Mark]:
-        if len(data) == 3 and isinstance(data[2], str) and (form := _FORMAT.fullmatch(data[2])):
-            look = {"marker": form[1], "linestyle": form[2] or "none"} | look
-        elif len(data) != 2 or isinstance(data[1], str):
-            raise Unsupported("these arguments of plot")
-        if np.ndim(data[0]) > 1:
-            raise Unsupported("a table of x")
-        columns = np.transpose(data[1]) if np.ndim(data[1]) == 2 else [data[1]]
-        return [self._add("line", data[0], y, dict(_known(look, _LINE))) for y in columns]
+    def plot(self, x: Any, y: Any, form: str = "-", **look: Any) -> list[Mark]:
+        dashes = form.lstrip("ox_")  # the markers that come in this short form
+        look = {"marker": form.removesuffix(dashes), "linestyle": dashes} | _known(look, _LINE)
+        columns = np.transpose(y) if np.ndim(y) == 2 else [y]
+        return [self._add("line", x, column, dict(look)) for column in columns]
 
     def axhline(self, y: float = 0, **look: Any) -> None:
         self._add("line", [0, 1], [y, y], _known(look, _LINE), "x")
@@ -188,30 +158,21 @@ class Panel(_StandIn):
     def axvline(self, x: float = 0, **look: Any) -> None:
         self._add("line", [x, x], [0, 1], _known(look, _LINE), "y")
 
-    def _area(self, x: Any, y: Any, look: dict[str, Any], on_axes: str = "") -> None:
-        if look.get("linewidth") != 0:
-            raise Unsupported("an outline")
-        self._add("area", x, y, _known(look, _PAINT), on_axes)
-
     def axhspan(self, low: float, high: float, **look: Any) -> None:
-        self._area([0, 1, 1, 0], [low, low, high, high], look, "x")
+        self._add("area", [0, 1, 1, 0], [low, low, high, high], _known(look, _PAINT), "x")
 
     def fill_between(self, x: Any, low: Any, high: Any = 0, **look: Any) -> None:
         x, low, high = np.broadcast_arrays(x, low, high)
         known = np.pad(np.isfinite(x + low + high), 1)
         for a, b in np.flatnonzero(np.diff(known)).reshape(-1, 2):
             outline = np.append(x[a:b], x[a:b][::-1]), np.append(low[a:b], high[a:b][::-1])
-            self._area(*outline, look)
+            self._add("area", *outline, _known(look, _PAINT))
 
-    def stairs(self, values: Any, edges: Any, *, fill: bool = False, **look: Any) -> None:
-        if not fill:
-            raise Unsupported("open stairs")
+    def stairs(self, values: Any, edges: Any, *, fill: Literal[True], **look: Any) -> None:
         heights = np.pad(np.repeat(np.nan_to_num(values), 2), 1)
-        self._area(np.repeat(edges, 2), heights, {"linewidth": 0} | look)
+        self._add("area", np.repeat(edges, 2), heights, _known(look, _PAINT))
 
-    def add_artist(self, box: Any) -> None:
-        if type(box) is not Rectangle or box.get_linewidth() or box.get_hatch() or box.angle:
-            raise Unsupported(type(box).__name__)
+    def add_artist(self, box: Rectangle) -> None:
         (x, y), width, height = box.get_xy(), box.get_width(), box.get_height()
         corners = np.array([[x, x + width, x + width, x], [y, y, y + height, y + height]], float)
         look = {"color": box.get_facecolor(), "alpha": box.get_alpha(), "zorder": box.get_zorder()}
@@ -219,16 +180,13 @@ class Panel(_StandIn):
 
     def scatter(self, x: Any, y: Any, s: Any = 36, **look: Any) -> None:
         _known(look, {"facecolors", "edgecolors", "linewidths"})
-        if len(look) < 3 or not all(isinstance(each, str | float | int) for each in look.values()):
-            raise Unsupported("these dots")
         self._add("dots", x, y, look | {"area": np.broadcast_to(s, np.shape(x)).ravel()})
 
     def text(self, x: float, y: float, words: str, transform: Any = "", **look: Any) -> None:
-        _known(look, _TYPE | {"ha", "va", "zorder", "bbox", "fontweight"})
-        self._add("text", x, y, look | {"words": words}, transform)
+        self._add("text", x, y, _known(look, _TEXT) | {"words": words}, transform)
 
 
-class Sketch(_StandIn):
+class Sketch:
     """A figure. Sizes are in points."""
 
     dpi = POINTS

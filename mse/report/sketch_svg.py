@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from mse.numerics.arrays import Floats
-from mse.report.sketch import POINTS, Mark, Panel, Scale, Sketch, Unsupported
+from mse.report.sketch import POINTS, Mark, Panel, Scale, Sketch
 from mse.report.style import GREY, INK, SMALL
 from mse.report.text import FONTS, inches, printable
 
@@ -27,8 +27,6 @@ _FAR = 1e5  # points: viewers draw what lies further off slowly, or not at all
 
 @functools.cache
 def _colour(colour: Any) -> str:
-    if colour == "":
-        raise Unsupported("a colour left to matplotlib")
     return "none" if colour == "none" else to_hex(colour)
 
 
@@ -66,8 +64,6 @@ def _text(
         return ""
     tall = _height(words, size)
     above = {"top": 0, "center": tall / 2, "bottom": tall, "baseline": tall - _DESCENT * size}
-    if va not in above or ha not in _ANCHORS:
-        raise Unsupported(va, ha)
     style = f"font-size:{size:g}px;text-anchor:{_ANCHORS[ha]}{more}"
     first = y - above[va] + _ASCENT * size
     return "".join(
@@ -83,6 +79,16 @@ def _placed(scale: Scale, values: Any, start: float, length: float) -> Floats:
         (low, high), values = (np.log(ends), np.log(values)) if scale.log else (ends, values)
         found = start + length * (np.asarray(values) - low) / (high - low)
     return np.where(np.isfinite(found), found.clip(-_FAR, _FAR), np.nan)
+
+
+def _ticks(scale: Scale, start: float, length: float) -> list[tuple[float, str]]:
+    """The places of those in view, with their labels."""
+    values = [float(x) for x in scale.locator()]
+    low, high = sorted(scale.get_view_interval())
+    slack = 1e-10 * (high - low)
+    labelled = zip(values, scale.formatter.format_ticks(values), strict=True)
+    seen = {x: text for x, text in labelled if low - slack <= x <= high + slack}
+    return list(zip(_placed(scale, [*seen], start, length), seen.values(), strict=True))
 
 
 class Drawing:
@@ -138,21 +144,15 @@ class Drawing:
         across, up, box = panel.xaxis, panel.yaxis, panel.bbox
         left, bottom = box.left, box.top + box.height
         path = f"M{left:.2f} {box.top:.2f}V{bottom:.2f}h{box.width:.2f}"
-        ticks = dict(across.ticks())
-        for x, words in zip(
-            _placed(across, [*ticks], left, box.width), ticks.values(), strict=True
-        ):
+        for x, words in _ticks(across, left, box.width):
             path += f"M{x:.2f} {bottom:.2f}v{across.tick_length}"
             yield _text(x, bottom + across.tick_length + 2, words, SMALL, "center", "top")
-        ticks = dict(up.ticks())
-        for y, words in zip(
-            _placed(up, [*ticks], bottom, -box.height), ticks.values(), strict=True
-        ):
+        for y, words in (ticks := _ticks(up, bottom, -box.height)):
             path += f"M{left:.2f} {y:.2f}h{-up.tick_length}"
             yield _text(left - up.tick_length - 2, y + 0.7, words, SMALL, "right", "center")
         yield f'<path d="{path}" style="fill:none;stroke:{GREY};stroke-width:0.6"/>'
         yield _text(left + box.width / 2, bottom + 14.4, *across.label, "center", "top")
-        x = left - 2.9 - max((_width(words, SMALL) + 4.3 for words in ticks.values()), default=0)
+        x = left - 2.9 - max((_width(words, SMALL) + 4.3 for _, words in ticks), default=0)
         y = box.top + box.height / 2
         turn = f' transform="rotate(-90 {x:.1f} {y:.1f})"'
         yield _text(x, y, *up.label, "center", "bottom", turn=turn)
@@ -165,7 +165,7 @@ class Drawing:
         if mark.kind == "line":
             return self._line(x, y, look, clip)
         if mark.kind == "area":
-            style = f"fill:{_colour(look.get('color', ''))};opacity:{look.get('alpha') or 1:g}"
+            style = f"fill:{_colour(look['color'])};opacity:{look.get('alpha') or 1:g}"
             return f'<path d="{_path(x, y)}z" style="{style}"{clip}/>'
         if mark.kind == "dots":
             style = f"fill:{_colour(look['facecolors'])};stroke:{_colour(look['edgecolors'])}"
@@ -192,22 +192,19 @@ class Drawing:
 
     def _line(self, x: Floats, y: Floats, look: dict[str, Any], clip: str) -> str:
         """With several owners, its markers belong to them in turn."""
-        colour, dashes = _colour(look.get("color", "")), look.get("linestyle", "-")
+        colour, dashes = _colour(look["color"]), look.get("linestyle", "-")
         owners: list[Any] = (look.get("gid") or "").split("-")[1:]
         alpha = f";opacity:{look['alpha']:g}" if look.get("alpha") else ""
         drawn = ""
         if dashes not in _NONE:
-            if dashes not in _DASHES:
-                raise Unsupported(dashes)
             width = look.get("linewidth", 1.5)
             pattern = ",".join(f"{width * length:.3g}" for length in _DASHES[dashes])
             ends = f"stroke-dasharray:{pattern}" if pattern else "stroke-linecap:square"
             style = f"fill:none;stroke:{colour};stroke-width:{width:g};{ends}{alpha}"
             drawn = f'<path d="{_path(x, y)}" style="{style}"/>'
         if look.get("marker") not in _NONE:
-            face = (
-                "none" if look.get("fillstyle") == "none" else look.get("markerfacecolor", colour)
-            )
+            is_open = look.get("fillstyle") == "none"
+            face = "none" if is_open else look.get("markerfacecolor", colour)
             style = f"fill:{_colour(face)};stroke:{_colour(look.get('markeredgecolor', colour))}"
             style += f";stroke-width:{look.get('markeredgewidth', 1):g}{alpha}"
             outline = _outline(look["marker"], float(look.get("markersize", 6)))

@@ -19,7 +19,7 @@ from mse.io import outputs
 from mse.io.r_files.objects import RObject
 from mse.io.r_files.serialise import data_frame, r, s4, write_rds
 from mse.numerics.arrays import Floats
-from mse.report.palette import COLOURS
+from mse.report import palette
 from mse.statistics.measure import About
 
 MAX_VALUES = 25_000_000
@@ -57,7 +57,7 @@ def write_slick(results: Findings, path: Path) -> None:
         caution = f"The probabilities were not tested, because {why}. "
         _warn(caution + "Slick's introduction says so, but its charts show them like any others.")
     names = _texts(scores.procedures)
-    colours = [COLOURS[i % len(COLOURS)] for i in range(len(names))]
+    colours = palette.colours(len(names))
     slots = {
         "Title": _text(results.dataset.attrs.get("title") or "Management strategy evaluation"),
         "Subtitle": "",

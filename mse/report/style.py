@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
-from numpy.typing import ArrayLike
 
 from mse.report.text import FONT, decimals
 
@@ -110,13 +109,6 @@ def whole(axis: Axis) -> None:
     """For years and ages."""
     axis.set_major_locator(_Round(axis, whole=True))
     axis.set_major_formatter("{x:.0f}")
-
-
-def years(ax: Axes, shown: ArrayLike) -> None:
-    first, last = float(np.min(shown)), float(np.max(shown))
-    room = max(0.6, 0.02 * (last - first))
-    ax.set_xlim(first - room, last + room)
-    whole(ax.xaxis)
 
 
 def log_x(ax: Axes) -> None:

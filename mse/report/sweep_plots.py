@@ -1,6 +1,5 @@
 """A sweep over two settings as ICES shows it: shaded by catch, with the risky cells marked."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -44,9 +43,8 @@ def sweep(subject: Subject, scenario: str | None) -> Figure:
     (up, rows), (across, columns) = factors.items()
     cells = {
         name: (x, y)
-        for (y, row), (x, column) in itertools.product(
-            enumerate(rows.values()), enumerate(columns.values())
-        )
+        for y, row in enumerate(rows.values())
+        for x, column in enumerate(columns.values())
         for name in set(row) & set(column)
     }
     catch, risk = (subject.means(x, scenario) for x in (CATCH, subject.risk))
@@ -67,9 +65,8 @@ def sweep(subject: Subject, scenario: str | None) -> Figure:
     if limit:
         keys.append(canvas.dot_key(f"Risk over {100 * limit.threshold:g}%", RED, "x"))
         keys += [canvas.line_key("Most catch within that risk", INK)] * (best is not None)
-        keys += [canvas.patch_key("The rest are not tested: no process noise", "#ffffff")] * bool(
-            untested
-        )
+        if untested:
+            keys.append(canvas.patch_key("The rest are not tested: no process noise", "#ffffff"))
     step = min(_ROW, 7 / len(rows))
     figure, (ax,) = canvas.panels(1, height=max(1.2, step * len(rows)), keys=keys, left=0.85)
     width = style.size(ax)[0] / len(columns)

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mse.analysis.headlines import CATCH
 from mse.analysis.information import is_yearly
@@ -99,10 +100,8 @@ def _errors(
 def performance(subject: Subject, scenario: str | None) -> PageTable:
     columns = []
     for statistic in dict.fromkeys([CATCH, subject.risk, *subject.about]):
-        table, better = (
-            subject.summary(statistic, scenario),
-            subject.about[statistic].higher_is_better,
-        )
+        table = subject.summary(statistic, scenario)
+        better = subject.about[statistic].higher_is_better
         if "% of TAC)" in subject.about[statistic].label:  # With no TAC, 0 would look like merit.
             table.loc[subject.without_tac] = np.nan
         mean = table["mean"].to_numpy()
@@ -237,18 +236,12 @@ def flags(subject: Subject) -> tuple[PageTable, dict[str, Cell]]:
                 f"{counts.sum():,}", text.percent(shares.mean()) if counts.any() else ""
             )
         if counts.any():
-            uneven = (np.ptp(counts, axis=0) > 0) & (flag in TROUBLE)
-            each = zip(
-                counts.sum(axis=0), shares.mean(axis=0), shares.argmax(axis=0), uneven, strict=True
-            )
-            cells = [
-                Cell(
-                    f"{count:,} ({text.percent(share)})" if count else "0",
-                    f"most in {subject.scenarios[most]}" if named else "",
-                    count,
-                )
-                for count, share, most, named in each
-            ]
+            cells = []
+            for each, share, most in zip(counts.T, shares.mean(0), shares.argmax(0), strict=True):
+                is_uneven = flag in TROUBLE and np.ptp(each)
+                note = f"most in {subject.scenarios[most]}" if is_uneven else ""
+                shown = f"{each.sum():,} ({text.percent(share)})" if each.any() else "0"
+                cells.append(Cell(shown, note, each.sum()))
             columns.append(PageColumn(heading, cells))
     return PageTable("Procedure", subject.procedures, columns, key="flags"), totals
 
@@ -273,14 +266,9 @@ def scenarios(subject: Subject) -> PageTable:
         rows = table[table["quantity"] == quantity].set_index("scenario").reindex(firsts)
         values = rows["median"].fillna(rows["mode"])
         if values.notna().any():
-            cells = [
-                Cell(
-                    text.number(x),
-                    f"{text.number(low)} – {text.number(high)}" if low < high else "",
-                    x,
-                )
-                for x, low, high in zip(values, rows["q025"], rows["q975"], strict=True)
-            ]
+            ends = zip(rows["q025"], rows["q975"], strict=True)
+            notes = [f"{text.number(a)} – {text.number(b)}" if a < b else "" for a, b in ends]
+            cells = [Cell(text.number(x), note, x) for x, note in zip(values, notes, strict=True)]
             columns.append(PageColumn(quantity_label(first, quantity), cells))
     fits = [subject.results.fits[name] for name in firsts]
     proofs: list[Any] = [fit.proof["checks"] if fit.proof else [] for fit in fits]
@@ -293,6 +281,16 @@ def scenarios(subject: Subject) -> PageTable:
 
 def _difference(size: float) -> Cell:
     return Cell(percent(size), value=size, style="" if size <= TOLERANCE else "failed")
+
+
+def _numbers(table: pd.DataFrame, headings: dict[str, str]) -> list[PageColumn]:
+    """Those of these columns that have any value."""
+    places = {"cv": 2, "rhat": 3, "ess": 0, "ess_tail": 0, "rmse": 2, "runs_p": 3, "mase": 2}
+    return [
+        PageColumn(heading, [Cell(text.number(x, places.get(key))) for x in table[key]])
+        for key, heading in headings.items()
+        if key in table and table[key].notna().any()
+    ]
 
 
 def estimates(subject: Subject, fit: Fit) -> PageTable:
@@ -311,12 +309,7 @@ def estimates(subject: Subject, fit: Fit) -> PageTable:
         "rhat": "R-hat", "ess": "ESS", "ess_tail": "Tail ESS",
         "lower": "Profile, 2.5%", "upper": "Profile, 97.5%",
     }  # fmt: skip
-    places = {"cv": 2, "rhat": 3, "ess": 0, "ess_tail": 0}
-    columns = [
-        PageColumn(heading, [Cell(text.number(x, places.get(key))) for x in table[key]])
-        for key, heading in headings.items()
-        if key in table and table[key].notna().any()
-    ]
+    columns = _numbers(table, headings)
     return PageTable(
         "Quantity", [quantity_label(fit.dataset, name) for name in table["quantity"]], columns
     )
@@ -359,10 +352,5 @@ def index_checks(fit: Fit) -> PageTable | None:
     headings = {"rmse": "RMSE of the log", "runs_p": "Runs test, p", "mase": "Hindcast MASE"}
     for key in table.columns[table.columns.str.endswith("_without")]:
         headings[key] = f"{quantity_label(fit.dataset, key.removesuffix('_without'))} without it"
-    places = {"rmse": 2, "runs_p": 3, "mase": 2}
-    columns = [
-        PageColumn(heading, [Cell(text.number(x, places.get(key))) for x in table[key]])
-        for key, heading in headings.items()
-        if table[key].notna().any()
-    ]
+    columns = _numbers(table, headings)
     return PageTable("Index", list(table["index"]), columns) if columns else None

@@ -61,10 +61,8 @@ def _gives_up(subject: Subject, procedure: str) -> Iterator[Markup]:
     richest, fullest = max(catch, key=catch.__getitem__), max(biomass, key=biomass.__getitem__)
     steadiest = min(change, key=change.__getitem__)
     if catch[procedure] < catch[richest] * (1 - 1e-9):
-        yield say(
-            "{}.",
-            catch_gap(subject, procedure, richest, called="the most" if _long(richest) else ""),
-        )
+        called = "the most" if _long(richest) else ""
+        yield say("{}.", catch_gap(subject, procedure, richest, called=called))
     if subject.safest and procedure not in subject.safest:
         safest = subject.safest[0]
         shares = (text.percent(risk[p]) for p in (procedure, safest))

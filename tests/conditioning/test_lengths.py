@@ -15,7 +15,7 @@ from mse.conditioning.mode import peeled
 from mse.conditioning.target import Target
 from mse.observation.lengths import pooled
 from mse.priors import LogUniform, Uniform
-from mse.report import length_plots
+from mse.report import composition_plots
 from operating_models import AgeStructured, Biology, LengthLogistic, Production, VonBertalanffy
 from procedures import F0n, ModelBased, Refit
 from tests.stocks import project
@@ -91,7 +91,7 @@ def test_lengths_alone_recover_size_and_selection_and_are_plotted():
     assert mode["selectivity.length50"] == pytest.approx(SL50, rel=1e-3)
     assert np.nanmax(np.abs(fit.dataset["length_residual"])) < 0.1
     assert not fit.warnings
-    assert len(length_plots.lengths(fit.dataset).axes) == 3
+    assert len(composition_plots.lengths(fit.dataset).axes) == 3
 
 
 def test_the_fit_has_gradients():

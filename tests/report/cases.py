@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import mse
-from mse.priors import Uniform
+from mse.priors import LogUniform, Uniform
 from operating_models import (
     Assessed,
     DieOff,
@@ -20,6 +20,7 @@ from operating_models import (
 from procedures import ConstantCatch, ConstantControls, IcesAdviceRule
 from tests.assessment import small_stock
 from tests.assessment.made_up import Run
+from tests.conditioning import test_lengths
 from tests.stocks import series, toy_ages, toy_data, toy_production
 
 SCRIPT = "</script><script>window.hacked=1</script><img src=x onerror='window.hacked=1'>"
@@ -171,3 +172,22 @@ def fit_only():
         data=data, K=Uniform(500, 5000), fleets=fleets, index_selectivity={"cpue": "_trawl"}
     )
     return mse.Experiment({"ages": model}, method=mse.Mode()).fit(workers=1)
+
+
+@functools.cache
+def measured():
+    """Lengths from one fleet in several years, and from a survey in only one."""
+    model = test_lengths.estimated()
+    table, index = model.data.lengths["catch"], series(2012, [1.0, 0.9, 0.8])
+    lengths = {"catch": table, "survey": table.between(2014)}
+    data = mse.Data(model.data.catches, {"survey": index}, lengths=lengths)
+    model = model.replace(data=data, index_selectivity={"survey": LengthLogistic(30, 6)})
+    return mse.Experiment({"lengths": model}, method=mse.Mode()).fit(workers=1)
+
+
+@functools.cache
+def vague():
+    """Catches alone, so K spans orders of magnitude and gets a logarithmic axis."""
+    model = toy_production(data=mse.Data(toy_data().catches), K=LogUniform(600, 6e6))
+    settings = {"method": mse.Sampler(draws=400), "profiles": ["K"]}
+    return mse.Experiment({"vague": model}, **settings).fit(workers=1)

@@ -4,7 +4,7 @@ import warnings
 import pytest
 
 import mse
-from mse.report import write_report
+from mse.report.page import write_report
 from tests.report import cases
 
 

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mse.report import write_report
+from mse.report.page import write_report
 from tests.report.cases import DOLLARS, fit_only
 
 

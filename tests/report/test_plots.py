@@ -1,3 +1,4 @@
+import io
 import itertools
 import re
 from xml.etree import ElementTree
@@ -10,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import mse
-from mse.io.outputs import Folder
-from mse.report import canvas, sheet, svg
+from mse.report import canvas
+from mse.report.fit_figures import FIT_FIGURES
 from mse.report.gallery import Gallery
 from tests.report.cases import (
     DOLLARS,
@@ -24,8 +25,11 @@ from tests.report.cases import (
     grid,
     ices,
     imported,
+    limited,
+    measured,
     single,
     sweep,
+    vague,
 )
 
 PLOTS = [
@@ -43,6 +47,9 @@ PLOTS = [
     (ices, "fan", ("F_target=0.4 Btrigger=0", "F")),
     (imported, "fan", ("take 2000", "discards")),
     (grid, "intervals", ()),
+    (limited, "controls", ("size",)),
+    (measured, "lengths", ()),
+    *[(vague, name, ()) for name in ("posteriors", "traces", "profiles")],
 ]
 
 
@@ -104,10 +111,13 @@ def test_the_reports_sketch_has_the_scales_lines_and_text_of_matplotlibs_figure(
     case, plot, arguments
 ):
     figure = getattr(case().plot, plot)(*arguments)
-    with sheet.sketching():
+    with canvas.sketching():
         sketch = getattr(case().plot, plot)(*arguments)
-    drawing, _ = svg.Inliner(case().procedures).sketched(sketch, "", "")
-    assert written(drawing) == written(svg.draw(figure, ""))
+    theirs = io.StringIO()
+    drawing = str(Gallery(case().procedures).add(lambda: sketch, "", "").svg)
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(theirs, format="svg")
+    assert written(drawing) == written(theirs.getvalue())
     paths = [x.get("d") for x in ElementTree.fromstring(drawing).iterfind(".//{*}path")]
     starts = np.array([x.groups() for d in paths if (x := re.match(r"M(\S+) ([-.\d]+)", d))], float)
     for ax, panel in zip(figure.axes, sketch.axes, strict=True):
@@ -128,16 +138,18 @@ def test_the_reports_sketch_has_the_scales_lines_and_text_of_matplotlibs_figure(
         lambda ax: ax.set_ylim(bottom=0),
     ],
 )
-def test_what_a_sketch_cannot_draw_is_left_to_matplotlib(draw, tmp_path):
+def test_what_a_sketch_cannot_draw_is_an_error_and_is_not_left_out(draw):
     def plot():
         figure, ax = canvas.panel(None)
         draw(ax)
         return figure
 
-    gallery = Gallery([])
-    assert gallery.add(plot, "", "own").svg.startswith("<svg")
-    gallery.save(Folder(tmp_path))
-    assert 'id="axes_1"' in (tmp_path / "figures/own.svg").read_text("utf-8")
+    with pytest.raises((AttributeError, KeyError, TypeError), match=r"bar|color|drawstyle|bottom"):
+        Gallery([]).add(plot, "", "own")
+
+
+def test_every_figure_of_a_fit_is_among_those_compared():
+    assert set(FIT_FIGURES) <= {plot for _, plot, _ in PLOTS}
 
 
 def test_names_stay_text_in_a_legend_on_the_callers_axes():

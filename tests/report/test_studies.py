@@ -9,8 +9,9 @@ import pytest
 from markupsafe import Markup
 
 import mse
-from mse.report import meeting, tables, write_report
+from mse.report import meeting, tables
 from mse.report.answer import Answer
+from mse.report.page import write_report
 from mse.report.subject import Subject
 from operating_models import DieOff
 from procedures import ConstantCatch
