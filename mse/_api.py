@@ -12,9 +12,10 @@ from mse.conditioning.mode import Mode
 from mse.conditioning.reweight import reweight
 from mse.conditioning.stochastic_msy import stochastic_msy
 from mse.conditioning.target import FromDepletion
+from mse.data.ages import read_ages
 from mse.data.fishery import AgeComposition, Data, LengthComposition, Series
 from mse.data.lengths import read_lengths
-from mse.data.reader import read_ages, read_data
+from mse.data.reader import read_data
 from mse.errors import InputError, ProcedureError, ResultWarning
 from mse.experiment import Experiment
 from mse.inference.importance import SIR, GridSearch

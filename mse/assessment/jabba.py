@@ -1,15 +1,13 @@
 """A fit of JABBA (Winker et al. 2018): draws of a production model and of its last biomass."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from mse.assessment import shapes
+from mse.assessment.format import RFormat
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Draws, Reported, Survey
 from mse.data.fishery import Data, Series
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.io.r_files.objects import RObject
 from mse.numerics.arrays import Floats, Ints
 from mse.settings import checks
@@ -22,11 +20,9 @@ def is_jabba(item: RObject) -> bool:
     return bool(item["pars_posterior"] and item["settings"])
 
 
-def from_object(fit: RObject, given: Mapping[str, Any]) -> Assessment:
-    for name in given.keys() - {"unit", "encoding"}:
-        raise unknown("option for a JABBA fit", name, ["stock", "unit", "encoding"])
+def from_object(fit: RObject, *, unit: str | None = None) -> Assessment:
     settings, posterior = fit["settings"], fit["pars_posterior"]
-    unit = given.get("unit") or "".join(settings["catch.metric"].texts()).strip("() ") or "t"
+    unit = unit or "".join(settings["catch.metric"].texts()).strip("() ") or "t"
     checks.instance("unit", unit, str, 'a text such as "t"')
     years = shapes.consecutive(fit["yr"].label, fit["yr"].numbers(-1))
     catch = fit["catch"].numbers(len(years))
@@ -35,7 +31,7 @@ def from_object(fit: RObject, given: Mapping[str, Any]) -> Assessment:
     count = len(posterior["K"].numbers(-1))
     p = {name: _positive(posterior[name], count) for name in ("K", "r", "m")}
     p["sigma"] = np.sqrt(_positive(posterior["sigma2"], count))
-    if settings["Plim"] and (limit := settings["Plim"].numbers(1)[0]) > 0:
+    if settings["Plim"] and (limit := settings["Plim"].number()) > 0:
         p["Plim"] = np.full(count, limit)
     with np.errstate(all="ignore"):
         b_msy = p["K"] * np.where(p["m"] == 1, np.exp(-1), p["m"] ** (-1 / (p["m"] - 1)))
@@ -51,7 +47,7 @@ def from_object(fit: RObject, given: Mapping[str, Any]) -> Assessment:
             )
         indices, surveys, left_out = _indices(fit, years, biomass.values, p)
         left_out += _not_followed(fit, catch)
-    chains = settings["mcmc"]["nc"].whole_numbers(1)[0] if settings["mcmc"]["nc"] else 1
+    chains = settings["mcmc"]["nc"].whole_number() if settings["mcmc"]["nc"] else 1
     chains = int(chains) if chains > 0 and count % chains == 0 else 1
     references = {
         "msy": float(np.median(b_msy * p["r"] / p["m"])),
@@ -143,3 +139,6 @@ def _not_followed(fit: RObject, catch: Floats) -> list[str]:
         said = f"The last year takes the recorded catch. JABBA estimated {ratio:.2f} times as much."
         found += [said] * bool(abs(ratio - 1) > 0.02)
     return found
+
+
+FORMATS = [RFormat("JABBA", is_jabba, from_object)]

@@ -5,15 +5,16 @@ length of one. A group is a sex, growth pattern or platoon. Numbers times weight
 of the catches.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
 from mse.data.fishery import Series
 from mse.numerics.arrays import Bools, Floats, Ints
 
+_Part = TypeVar("_Part")
 FBasis = Literal["mean", "weighted", "biomass", "numbers", "sum"]
 """What a year's F is: the mean of some ages' F, or the F of their fish together; the dead catch
 over those ages' biomass or numbers at the start of the year; or the sum of the fleets' rates."""
@@ -70,19 +71,25 @@ class Conditions:
 
     def rows(self, chosen: slice | Sequence[int]) -> "Conditions":
         """Some of the years. A table that is the same in all of them is kept once."""
-        found: Conditions = _rows(self, chosen)
-        return found
+
+        def cut(table: Floats) -> Floats:
+            table = table if len(table) == 1 else table[chosen]
+            return np.ascontiguousarray(table[:1].copy() if (table == table[:1]).all() else table)
+
+        return each_table(self, cut)
 
 
-def _rows(part: Any, chosen: slice | Sequence[int]) -> Any:
-    if isinstance(part, np.ndarray):
-        part = part if len(part) == 1 else part[chosen]
-        return np.ascontiguousarray(part[:1].copy() if (part == part[:1]).all() else part)
-    if isinstance(part, Mapping):
-        return {name: _rows(x, chosen) for name, x in part.items()}
-    if isinstance(part, Conditions | Fishing):
-        return type(part)(**{name: _rows(x, chosen) for name, x in vars(part).items()})
-    return part
+def each_table(part: _Part, change: Callable[[Floats], Floats]) -> _Part:
+    """A copy of a dataclass or a dict, with every array within it changed."""
+    found: Any = part
+    if isinstance(found, np.ndarray):
+        found = change(found)
+    elif isinstance(found, Mapping):
+        found = {name: each_table(x, change) for name, x in found.items()}
+    elif is_dataclass(type(found)):
+        inner = {x.name: each_table(getattr(found, x.name), change) for x in fields(found)}
+        found = replace(found, **inner)
+    return cast(_Part, found)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,7 +10,7 @@ import numpy as np
 import operating_models
 from mse.assessment.model import Assessment
 from mse.assessment.read import files_of, read_assessment, run_names
-from mse.cli import future, ices, starter
+from mse.cli import future, ices, reading, starter
 from mse.cli.messages import aligned
 from mse.conditioning.job import Conditioning
 from mse.errors import InputError
@@ -28,8 +28,8 @@ def read(path: Path, options: Mapping[str, Any]) -> Assessment:
 
 
 def _arguments(options: Mapping[str, Any]) -> dict[str, Any]:
-    for option in options.keys() - {*_OPTIONS, "option"}:
-        raise InputError(f"--{option.replace('_', '-')} is for tables of data, not an assessment.")
+    for_tables = options.keys() - {*_OPTIONS, "option"}
+    reading.refuse(for_tables, "is for tables of data, not an assessment.")
     return {**options.get("option", {}), **{k: x for k, x in options.items() if k in _OPTIONS}}
 
 
@@ -103,8 +103,9 @@ def study(
     assert first
     arguments = _arguments(options)
     for name, value in list(arguments.items()):
-        if name not in _OPTIONS and isinstance(value, str):  # a table, or a folder of them
-            source, place = Path(value).expanduser().absolute(), Path("options", name)
+        is_text = name not in _OPTIONS and isinstance(value, str) and value
+        if is_text and (source := Path(value).expanduser().absolute()).exists():
+            place = Path("options", name)  # for a table, or a folder of them
             files = [x for x in source.iterdir() if x.is_file()] if source.is_dir() else [source]
             contents |= {"data" / place / file.name: file for file in files}
             arguments[name] = place if source.is_dir() else place / source.name
@@ -119,7 +120,7 @@ def study(
         text, warnings = _described(values.get("model", first))
         lines = [text, "", *(f"Warning: {x}" for x in warnings), *lines]
     script = starter.template("ices.jinja" if fitted else "assessment.jinja").render(
-        title=title.encode(errors="replace").decode(),
+        title=title,
         runs={"base": next(iter(runs.values()))} if len(runs) == 1 else runs,
         options="".join(f", {name}={starter.literal(x)}" for name, x in arguments.items()),
         year=first.managed_year,

@@ -4,7 +4,7 @@ import contextlib
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,6 +15,13 @@ def show(text: str) -> None:
     """Print to standard output, whatever its code page."""
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Apart from the output, which may be going to a file."""
+    sys.stdout.flush()
+    for text in texts:
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def fail(text: str, status: int) -> NoReturn:

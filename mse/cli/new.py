@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mse.cli import check
+from mse.cli import check, reading
 from mse.cli.messages import show
 from mse.errors import InputError, ResultWarning
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mse.data.fishery import Data
 
 
+@reading.with_options
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the study.")],
     more: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
@@ -41,25 +42,12 @@ def new(
         float | None,
         typer.Option("--blim", metavar="X", help="The agreed Blim, for a study of ICES' kind."),
     ] = None,
-    catch: check.Catch = None,
-    index: check.Index = None,
-    ignore: check.Ignore = None,
-    ages: check.Ages = None,
-    sample_size: check.SampleSize = None,
-    sheet: check.Sheet = None,
-    decimal: check.Decimal = None,
-    zeros: check.Zeros = None,
-    se: check.Se = None,
-    encoding: check.Encoding = None,
-    unit: check.Unit = None,
-    stock: check.Stock = None,
-    add_rows: check.AddRows = False,
-    option: check.Option = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Write a study that runs as it stands, from data, an assessment or another study."""
     from mse.study import SCRIPT, bundled
 
-    options = check.reading_options(locals())
     ways = [bool(files) or life_history is not None, study is not None, bool(assessments)]
     if sum(ways) != 1 or (more and not (files or assessments)):
         raise InputError(
@@ -72,26 +60,25 @@ def new(
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name the study's folder first: mse new DIR ...")
     contents: Mapping[Path, bytes | Path]
-    options = options if assessments else check.for_tables(options)
+    options = options if assessments else reading.for_tables(options)
+    title = folder.resolve().name.encode(errors="replace").decode()
     if assessments:
         from mse.cli import assessment
 
-        paths = [*assessments, *(more or [])]
-        contents, lines = assessment.study(paths, options, folder.resolve().name, Blim)
-        _try(contents)
-    elif study is None and not files:
-        for name in options:
-            raise InputError(f"--{name.replace('_', '-')} says how to read --data. Add that.")
-        contents, lines = _from_life_history(str(life_history), folder.resolve().name)
-    elif study is None:
-        contents, lines = _from_data(
-            [*(files or []), *(more or [])], options, folder.resolve().name, life_history
-        )
-    else:
-        for name in options:
-            flag = name.replace("_", "-")
-            raise InputError(f"--{flag} says how to read --data. Leave it out with --from.")
+        contents, lines = assessment.study([*assessments, *(more or [])], options, title, Blim)
+    elif files:
+        contents, lines = _from_data([*files, *(more or [])], options, title, life_history)
+    elif study is not None:
+        reading.refuse(options, "says how to read --data. Leave it out with --from.")
         contents, lines = _from_study(study), []
+    else:
+        from mse.cli.life_history import script
+
+        reading.refuse(options, "says how to read --data. Add that.")
+        text, assumed = script(str(life_history), title)
+        contents, lines = {Path(SCRIPT): text.encode()}, [f"Note: {x}" for x in assumed]
+    if study is None:
+        _try(contents)
     _write(folder, contents)
     review = " Review the lines marked REVIEW." if study is None else ""
     lines += [f"Wrote {folder / SCRIPT}.{review}", f"Next: mse run {shlex.quote(str(folder))}"]
@@ -115,26 +102,15 @@ def _from_data(
         places[file] = Path(str(namesakes + 1) if namesakes else "", file.name)
     if ages:
         options = options | {"ages": {name: places[file] for name, file in ages.items()}}
-    title = title.encode(errors="replace").decode()
     copies = [places[file] for file in files]
     if life is None:
         text, assumed = starter.script(data, copies, options, title)
     else:
-        text, assumed = life_history.script(life, title, data, starter._reading(copies, options))
+        text, assumed = life_history.script(life, title, data, starter.reading(copies, options))
     contents = {"data" / place: _read(file.expanduser()) for file, place in places.items()}
     contents[Path(SCRIPT)] = text.encode()
-    _try(contents)
     lines = [check.describe(data, notes), "", *(f"Warning: {x}" for x in data.notes)]
     return contents, [*lines, *(f"Note: {x}" for x in assumed)]
-
-
-def _from_life_history(life: str, title: str) -> tuple[dict[Path, bytes], list[str]]:
-    from mse.cli.life_history import script
-    from mse.study import SCRIPT
-
-    text, assumed = script(life, title.encode(errors="replace").decode())
-    _try(contents := {Path(SCRIPT): text.encode()})
-    return contents, [f"Note: {x}" for x in assumed]
 
 
 def _try(contents: Mapping[Path, bytes | Path]) -> None:

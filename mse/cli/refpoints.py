@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from mse.cli.messages import show
-from mse.cli.run import Out, Set, Study, _folder, parse_settings
+from mse.cli.run import Out, Set, Study, out_folder, parse_settings
 
 
 def _number(flag: str, text: str, default: str) -> Any:
@@ -44,7 +44,7 @@ def refpoints(
         checks.number("--f-max", highest, above=0)
         given["F"] = [highest * step / 40 for step in range(41)]
     script = find_script(study)
-    folder = _folder(out, script)
+    folder = out_folder(out, script)
     with open_study(script, parse_settings(settings)) as experiment:
         plan = plan_of(experiment)
         name = next(iter(plan.scenarios)) if scenario is None else scenario

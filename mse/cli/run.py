@@ -58,7 +58,7 @@ def run(
         raise InputError("Give --workers or --scheduler, not both. A cluster has its own workers.")
     share = None if part is None else Part.parse(part)
     script = find_script(study)
-    folder = _folder(out, script)
+    folder = out_folder(out, script)
     with (
         _resumable(),
         open_study(
@@ -78,7 +78,7 @@ def fit(study: Study, out: Out = None, settings: Set = None, fresh: Fresh = Fals
     from mse.study import find_script, open_study
 
     script = find_script(study)
-    folder = _folder(out, script)
+    folder = out_folder(out, script)
     with _resumable(), open_study(script, parse_settings(settings)) as experiment:
         show(str(experiment.fit(folder, fresh=fresh)))
 
@@ -132,7 +132,7 @@ def parse_settings(
     return settings
 
 
-def _folder(out: Path | None, script: Path) -> Path:
+def out_folder(out: Path | None, script: Path) -> Path:
     from mse.study import study_name
 
     return (out or Path("results", study_name(script))).expanduser().absolute()

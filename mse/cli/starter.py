@@ -87,7 +87,7 @@ def script(
 
     text = template("experiment.jinja").render(
         title=title,
-        reading=_reading(files, options),
+        reading=reading(files, options),
         guesses=[line for note in data.notes for line in _comment(note)],
         first=first,
         year=year,
@@ -142,7 +142,7 @@ def literal(value: Any) -> str:
     return f'"{text[1:-1]}"' if isinstance(value, str) and '"' not in text else text
 
 
-def _reading(files: Sequence[PurePath], options: Mapping[str, Any]) -> list[str]:
+def reading(files: Sequence[PurePath], options: Mapping[str, Any]) -> list[str]:
     def keywords(names: Sequence[str]) -> list[str]:
         return [f"{name}={literal(options[name])}" for name in names if name in options]
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from mse.data import headings, stocks, vocabulary
+from mse.data.body import SECOND_TABLE
 from mse.data.layout import Grid, find_header
 from mse.data.options import YEARLY, Note, Options
 from mse.errors import InputError
@@ -64,9 +65,7 @@ def _turn(grid: Grid, at: int, options: Options, notes: list[Note]) -> Grid:
     is_numbered = len(longer) > 1 and Rows.of(longer).leading.counts_rows
     # Ages count the rows too, so the values must reach a column further than the years.
     past = year_columns(top)[-1] + 1
-    is_numbered = (
-        is_numbered and past < len(top.cells) and all(cells.readings(x.at(past)) for x in longer)
-    )
+    is_numbered &= past < len(top.cells) and all(cells.readings(x.at(past)) for x in longer)
     if longer and (year_columns(top)[0] == 0 or is_numbered):
         top = Row(top.number, ["", *top.cells])  # as R's write.table leaves it
     years = year_columns(top)
@@ -75,10 +74,7 @@ def _turn(grid: Grid, at: int, options: Options, notes: list[Note]) -> Grid:
     for row in body:
         is_same = year_columns(row) and _year(row.at(start)) == _year(top.at(start))
         if is_same or (year_columns(row) and cells.is_run_of_years([*map(_year, row.cells)])):
-            raise InputError(
-                f"{grid.source}, row {row.number}: a second table starts here. "
-                "Give each table its own file or sheet."
-            )
+            raise grid.error(row, SECOND_TABLE)
         if any(re.match(r"\W*\d", cells.shown(row.at(i))) for i in years):
             rows.append(row)
             titles[row.number] = title

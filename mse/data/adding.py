@@ -36,9 +36,8 @@ def add(
             continue
         sums[year], counts[year] = total, len(parts)
         blank += [year] * (len(values) < len(parts) and not totals)
-        twice += [year] * (
-            len({tuple(row.cells) for row, x in parts if x > 0}) < sum(x > 0 for x in values)
-        )
+        rows = [tuple(row.cells) for row, x in parts if x > 0]
+        twice += [year] * (len(set(rows)) < len(rows))
         doubled += [year] * (len(values) > 2 and abs(2 * max(values) - total) <= 0.002 * total)
     cautions = []
     if blank:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mse.data import headings, intercatch
 from mse.data.across import upright
 from mse.data.fishery import MOST_INDEPENDENT, AgeComposition
 from mse.data.headings import key
-from mse.data.options import MAX_AGES, MAX_YEARS, Names, Note, Options, names
+from mse.data.options import MAX_AGES, MAX_YEARS, Names, Note, Options
 from mse.data.samples import EFFECTIVE, NSAMP, SampleTable, check_choice
 from mse.data.sources import Source, read_grids
 from mse.data.tables import find_tables
@@ -45,22 +46,13 @@ def read_ages(
     100, as fish from one haul are not independent. `where` is {column: value or values}, the rows
     to read. The other options are those of `read_data`.
     """
-    options = Options(
-        ignore=names("ignore", ignore),
-        sheet=names("sheet", sheet),
-        decimal=decimal,
-        encoding=encoding,
-    )
-    return ages_with_notes(source, sample_size, options, [], where)
+    return ages_with_notes(notes=[], **locals())
 
 
 def ages_with_notes(
-    source: Source,
-    sample_size: float | str | None,
-    options: Options,
-    notes: list[Note],
-    where: Mapping[str, object] | None = None,
+    source: Source, notes: list[Note], sample_size: Any, where: Any = None, **given: Any
 ) -> AgeComposition:
+    options = Options.of(**given)
     check_choice(where, sample_size)
     sample, time = _sample(source, options, notes, where or {})
     # In the long layout a lone `n` is the count.

@@ -12,6 +12,7 @@ from mse.io import cells
 from mse.io.cells import quoted
 from mse.io.rows import Row
 
+SECOND_TABLE = "a second table starts here. Give each table its own file or sheet."
 _REMARK = re.compile(
     r"[#*†‡]|(grand )?(totals?|sum|mean|average|avg|median|notes?|sources?|promedio|m[eé]dia"
     r"|moyenne|moy|suma|soma|somme|totaux|totales|notas?|fuente|fonte)(?![^\W\d_])",
@@ -30,7 +31,7 @@ def data_rows(
     """The rows with a year. A row without one is passed over only if it cannot be data."""
     above = [row for row in grid.rows[: header.position] if len(row.cells) > 1]
     if cells.is_run_of_years([row.cells[0] for row in above]):
-        raise _second_table(grid, grid.rows[header.position])
+        raise grid.error(grid.rows[header.position], SECOND_TABLE)
     body = _above_block(grid, list(grid.rows[header.position + 1 :]), times, options, notes)
     wanted = _wanted(names, times, options)
     dated = [any(cells.year_of(row.at(time)) is not None for time in times) for row in body]
@@ -55,7 +56,7 @@ def data_rows(
             following = body[position + 1 : position + 4]
             columns = [i for i, cell in enumerate(row.cells) if headings.is_year(cell)]
             if any(cells.year_of(r.at(c)) is not None for r in following for c in columns):
-                raise _second_table(grid, row)
+                raise grid.error(row, SECOND_TABLE)
         is_words = cells.has_word(label)
         has_values = any(cells.readings(cells.split_brackets(c)[0]) for c in values)
         is_footer = position > last and (
@@ -168,10 +169,3 @@ def require_headings(
     if noted:
         text = f"left out: the notes beside the table, in row {', '.join(noted[:10])}"
         notes.append(Note(grid.source, "", text))
-
-
-def _second_table(grid: Grid, row: Row) -> InputError:
-    return InputError(
-        f"{grid.source}, row {row.number}: a second table starts here. "
-        "Give each table its own file or sheet."
-    )

@@ -84,7 +84,7 @@ class DataColumn:
             for row in self.rows
             if not cells.is_missing(self.cell(row)) or cells.year_of(row.at(self.time)) is not None
         ]
-        found = self.table.all_by_year(rows, self.time, self.heading)
+        found = self.table.by_year(rows, self.time, self.heading)
         if self.table.add_rows:
             return found
         for year, (first, *more) in found.items():

@@ -227,9 +227,8 @@ def indices(table: DataTable, columns: list[DataColumn], with_errors: set[DataCo
             column.set_aside("index", "by its heading it may not measure abundance")
         else:
             column.kind = "index"
-            is_label = bool(re.search(r"\d|[A-Z]{2}", column.name)) or vocabulary.is_fleet(
-                column.name
-            )
+            is_code = re.search(r"\d|[A-Z]{2}", column.name)
+            is_label = is_code or vocabulary.is_fleet(column.name)
             is_label = is_label or all(map(vocabulary.is_qualifier, words(column.name)))
             is_only = not named and all(c is column or c.sign == "code" for c in unknown)
             if column.sign == "likely":
@@ -240,11 +239,8 @@ def indices(table: DataTable, columns: list[DataColumn], with_errors: set[DataCo
                 column.guess("index", _SILENT)
     subtotals(columns, "index")
     for column in _open(columns, "index"):
-        if (
-            _is_whole(column)
-            and max(column.numbers.values(), default=99) < 30
-            and patterns.is_stepped(column)
-        ):
+        is_small = _is_whole(column) and max(column.numbers.values(), default=99) < 30
+        if is_small and patterns.is_stepped(column):
             column.guess("index", "it holds a few small whole numbers, as the codes of fleets do")
     _repeats(_open(columns, "index"))
     _strays(_open(columns, "index"))

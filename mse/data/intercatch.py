@@ -91,11 +91,10 @@ def _key(cell: Cell) -> str:
 def _headings(grid: Grid) -> Row | None:
     head = list(grid.rows[:50])
     for row in head:
-        if {"class", "count"} <= {_ROLES.get(_key(cell)) for cell in row.cells}:
+        keys = list(map(_key, row.cells))
+        if {"class", "count"} <= set(map(_ROLES.get, keys)):
             return row
-        if any(_CLASS.fullmatch(_key(cell)) for cell in row.cells) and "catchcat" in map(
-            _key, row.cells
-        ):
+        if any(map(_CLASS.fullmatch, keys)) and "catchcat" in keys:
             return row
     is_exchange = any(row.at(0) in ("HI", "SD") and len(row.cells) > 10 for row in head[:3])
     return Row(0, list(_EXCHANGE.split())) if is_exchange else None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mse.data import headings
 from mse.data.options import Note
+from mse.errors import InputError
 from mse.io import cells
 from mse.io.cells import Cell
 from mse.io.rows import Row
@@ -35,6 +36,9 @@ class Grid:
     """Whether its rows are samples, which are chosen by their labels later."""
     is_raised: bool = False
     """Whether its counts are raised to the catch, so that the fleets' can be added up."""
+
+    def error(self, row: Row, text: str) -> InputError:
+        return InputError(f"{self.source}, {self.line} {row.number}: {text}")
 
     def warning(self, text: str) -> Note:
         """Results keep the warning and get passed around, so it leaves out the file's folder."""

@@ -52,18 +52,6 @@ class LengthRecords:
     """One record a fish."""
 
 
-def read_records(
-    grid: Grid,
-    options: Options,
-    where: Mapping[str, object],
-    year: int | None,
-    sample_size: float | str | None,
-) -> tuple[LengthRecords, list[str]]:
-    """The records, and remarks on how they were read."""
-    reader = _LengthTable(grid, options, where, year, sample_size)
-    return reader.records(), reader.remarks
-
-
 def _records(years: Ints, classes: Floats, fish: Floats, **rest: Any) -> LengthRecords:
     """From arrays that broadcast together. The last axis of `classes` is as from `_class`."""
     parts = np.broadcast_arrays(years, *np.moveaxis(classes, -1, 0), np.nan_to_num(fish))
@@ -112,7 +100,7 @@ def _has_row_names(names: list[str], rows: Rows) -> bool:
     return first.counts_rows or not any(x == "" or str(x)[0] == "#" for x in last.values)
 
 
-class _LengthTable(SampleTable):
+class LengthTable(SampleTable):
     def __init__(
         self,
         grid: Grid,

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,15 +11,16 @@ from mse.data import intercatch
 from mse.data.fishery import MOST_INDEPENDENT, LengthComposition, checked_lengths
 from mse.data.layout import Grid
 from mse.data.length_layout import MILLIMETRES, find_headings, sample_grid
-from mse.data.length_records import LengthRecords, read_records
-from mse.data.options import MAX_YEARS, SAMPLES, Names, Note, Options, names
+from mse.data.length_records import LengthRecords, LengthTable
+from mse.data.options import MAX_YEARS, SAMPLES, Names, Note, Options
 from mse.data.samples import check_choice
 from mse.data.sources import Source, read_grids
 from mse.errors import InputError, ResultWarning
 from mse.io.limits import limit
 from mse.numerics.arrays import Floats
-from mse.settings import checks
+from mse.settings.ranges import Positive, Whole, check
 
+_Unit = Literal["mm", "cm"] | None
 _MOST_CLASSES = 2000
 _RAW_CLASSES = 50  # Measured fish are put in about this many classes, up to the longest.
 _MATTERS = 0.02  # Half a class, as a share of the mean length.
@@ -53,25 +55,8 @@ def read_lengths(
     where: {column: value or values}, the rows to read. Other rows of a year are added up.
     The other options are those of `read_data`.
     """
-    options = Options(
-        ignore=names("ignore", ignore),
-        sheet=names("sheet", sheet),
-        decimal=decimal,
-        encoding=encoding,
-    )
-    notes = list[Note]()
-    table = lengths_with_notes(
-        source,
-        options,
-        notes,
-        unit=unit,
-        to=to,
-        labels=labels,
-        width=width,
-        sample_size=sample_size,
-        year=year,
-        where=where,
-    )
+    given, notes = dict(locals()), list[Note]()
+    table = lengths_with_notes(notes=notes, **given)
     for note in notes:
         if note.warns:
             warnings.warn(note.text, ResultWarning, stacklevel=2)
@@ -80,7 +65,6 @@ def read_lengths(
 
 def lengths_with_notes(
     source: Source,
-    options: Options,
     notes: list[Note],
     *,
     unit: str | None = None,
@@ -90,16 +74,14 @@ def lengths_with_notes(
     sample_size: float | str | None = None,
     year: int | None = None,
     where: Mapping[str, object] | None = None,
+    **given: Any,
 ) -> LengthComposition:
-    for name, word in (("unit", unit), ("to", to)):
-        if word is not None:
-            checks.one_of(name, word, MILLIMETRES)
-    if labels is not None:
-        checks.one_of("labels", labels, ("lower", "midpoint"))
-    if width is not None:
-        checks.number("width", width, above=0)
-    if year is not None:
-        checks.whole("year", year)
+    options = Options.of(**given)
+    check("unit", unit, _Unit)
+    check("to", to, _Unit)
+    check("labels", labels, Literal["lower", "midpoint"] | None)
+    check("width", width, Positive | None)
+    check("year", year, Whole | None)
     check_choice(where, sample_size)
 
     grids = read_grids((source,), options, sample_grid, SAMPLES)
@@ -110,7 +92,8 @@ def lengths_with_notes(
             f"{grid.workbook} has several tables. Choose one with "
             "mse.read_lengths(..., sheet='NAME')."
         )
-    records, remarks = read_records(grid, options, where or {}, year, sample_size)
+    rows = LengthTable(grid, options, where or {}, year, sample_size)
+    records = rows.records()
     if not records.fish.any():
         raise InputError(f"{grid.source} has no year with any fish. Fill in the counts.")
     records = _converted(grid.source, records, unit, to)
@@ -123,7 +106,7 @@ def lengths_with_notes(
     table = _scaled(grid.source, table, records, fixed)
     span = f"{len(table.edges) - 1} length classes from {table.edges[0]:g} to {table.edges[-1]:g}"
     sizes = [f"no sample size, so a year counts for at most {MOST_INDEPENDENT} fish"] * table.raw
-    notes.append(Note(grid.source, "", "; ".join([span, *remarks, *sizes])))
+    notes.append(Note(grid.source, "", "; ".join([span, *rows.remarks, *sizes])))
     return checked_lengths(grid.source, table)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mse.errors import InputError
 from mse.io.limits import SizeLimits
@@ -35,15 +35,20 @@ class Options:
     stock: str | None = None
     add_rows: bool = False
 
-    def __post_init__(self) -> None:
+    @classmethod
+    def of(cls, **given: Any) -> "Options":
+        """As the user gives them, with one name or several."""
+        given = {name: x for name, x in given.items() if x is not None}
+        for name in given.keys() & {"catch", "index", "ignore", "sheet"}:
+            given[name] = names(name, given[name])
         choices = {"decimal": (".", ","), "zeros": ("missing",), "se": ("log", "absolute")}
         for name, known in choices.items():
-            if (value := getattr(self, name)) is not None and value not in known:
+            if (value := given.get(name, known[0])) not in known:
                 raise InputError(f"{name} must be {' or '.join(map(repr, known))}, not {value!r}.")
-        if self.stock is not None:
-            checks.instance("stock", self.stock, str, "one stock's name, as text")
-        checks.instance("add_rows", self.add_rows, bool, "True or False")
-        check_encoding(self.encoding)
+        checks.instance("stock", given.get("stock", ""), str, "one stock's name, as text")
+        checks.instance("add_rows", given.get("add_rows", False), bool, "True or False")
+        check_encoding(given.get("encoding"))
+        return cls(**given)
 
     @property
     def names_all(self) -> bool:

@@ -2,27 +2,26 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.data import doubts, guesses, mixtures, namesakes, roles
 from mse.data.across import upright
-from mse.data.ages import ages_with_notes, read_ages
+from mse.data.ages import ages_with_notes
 from mse.data.catches import catch_unit, read_catches
 from mse.data.columns import DataColumn, find_columns
 from mse.data.fishery import AgeComposition, Data, LengthComposition, Series
 from mse.data.headings import key
 from mse.data.indices import read_index, require_overlap
 from mse.data.lengths import lengths_with_notes
-from mse.data.options import MAX_SERIES, Names, Note, Options, names, say
+from mse.data.options import MAX_SERIES, Names, Note, Options, say
 from mse.data.sources import Source, read_grids
 from mse.data.tables import find_tables
 from mse.errors import InputError, ResultWarning, unknown
 from mse.io.limits import limit
-from mse.settings import checks
-
-__all__ = ["read_ages", "read_data"]
+from mse.settings import checks, ranges
 
 
 def read_data(
@@ -61,22 +60,8 @@ def read_data(
     stock: the stock to read, from a table with a column that names several.
     add_rows: add up the catches of a year's rows, such as quarters or gears.
     """
-    data, _ = read_with_notes(
-        *sources,
-        catch=catch,
-        index=index,
-        ignore=ignore,
-        ages=ages,
-        lengths=lengths,
-        sheet=sheet,
-        decimal=decimal,
-        zeros=zeros,
-        se=se,
-        encoding=encoding,
-        unit=unit,
-        stock=stock,
-        add_rows=add_rows,
-    )
+    given = dict(locals())
+    data = read(*given.pop("sources"), **given).data
     for text in data.notes:
         warnings.warn(text, ResultWarning, stacklevel=2)
     return data
@@ -89,11 +74,6 @@ class Reading(NamedTuple):
     """The options that give each column the role that it got, with no guess."""
 
 
-def read_with_notes(*sources: Source, **given: Any) -> tuple[Data, list[Note]]:
-    """`read_data`, with a note on how each column was read. Warnings are left in `Data.notes`."""
-    return read(*sources, **given)[:2]
-
-
 def read(
     *sources: Source,
     ages: "Mapping[str, Source | AgeComposition] | None" = None,
@@ -102,15 +82,14 @@ def read(
     unit: str | None = None,
     **given: Any,
 ) -> Reading:
-    """`sample_size` is for the ages."""
+    """`read_data`, with a note on how each column was read. Warnings are left in `Data.notes`.
+
+    `sample_size` is for the ages.
+    """
     if not sources:
         raise InputError("No data were given. Give one or more files.")
-    if unit is not None:
-        checks.instance("unit", unit, str, "text, such as 'kg'")
-    for option in ("catch", "index", "ignore", "sheet"):
-        if (value := given.pop(option, None)) is not None:
-            given[option] = names(option, value)
-    options, notes = Options(**given), list[Note]()
+    ranges.check("unit", unit, str | None)
+    options, notes = Options.of(**given), list[Note]()
     grids = upright(read_grids(sources, options), options, notes)
     tables = {t: find_columns(t, options, notes) for t in find_tables(grids, options, notes)}
     if options.stock is not None and not any(table.is_of_stock for table in tables):
@@ -156,15 +135,11 @@ def read(
     # A model may pool several fleets, and then calls them "catch".
     pooled = ["catch"] if len(catches) > 1 else []
     owners = [*pooled, *catches, *indices]
-    shared = Options(decimal=options.decimal, encoding=options.encoding)
-    compositions = {
-        name: x if isinstance(x, AgeComposition) else ages_with_notes(x, sample_size, shared, notes)
-        for name, x in _owned("ages", ages, owners).items()
-    }
-    measured = {
-        name: x if isinstance(x, LengthComposition) else lengths_with_notes(x, shared, notes)
-        for name, x in _owned("lengths", lengths, owners).items()
-    }
+    shared: dict[str, Any] = {"decimal": options.decimal, "encoding": options.encoding}
+    of_ages = partial(ages_with_notes, notes=notes, sample_size=sample_size, **shared)
+    of_lengths = partial(lengths_with_notes, notes=notes, **shared)
+    compositions = _owned("ages", ages, owners, AgeComposition, of_ages)
+    measured = _owned("lengths", lengths, owners, LengthComposition, of_lengths)
     warned = tuple(note.text for note in (*doubts.warnings(columns), *notes) if note.warns)
     data = Data(catches, indices, compositions, unit or written or "t", measured, notes=warned)
     return Reading(data, [note for note in notes if not note.warns], doubts.settled(columns))
@@ -208,7 +183,7 @@ def _describe(columns: list[DataColumn], remarks: dict[DataColumn, str]) -> list
     return notes
 
 
-def _owned(kind: str, tables: Mapping[str, Any] | None, series: list[str]) -> dict[str, Any]:
+def _owned(kind: str, tables: Any, series: list[str], done: type, read: Any) -> dict[str, Any]:
     """Tables of ages or lengths, under the names of their fleets and indices as those are spelt."""
     if tables is None:
         return {}
@@ -219,5 +194,5 @@ def _owned(kind: str, tables: Mapping[str, Any] | None, series: list[str]) -> di
             raise unknown(f"fleet or index for the {kind}", name, series)
         if owner in found:
             raise InputError(f"{owner!r} is given two tables of {kind}. Keep one.")
-        found[owner] = source
+        found[owner] = source if isinstance(source, done) else read(source)
     return found

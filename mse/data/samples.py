@@ -280,9 +280,8 @@ class SampleTable:
             is_one = (low == high) & ~np.isin(low, ["-1", "0"])
             if is_one.all():
                 raise InputError(f"{self.source} has only ages at length. Raise them to the catch.")
-            self.remarks += [f"left out, as ages at length: {is_one.sum()} rows"] * int(
-                is_one.any()
-            )
+            if is_one.any():
+                self.remarks.append(f"left out, as ages at length: {is_one.sum()} rows")
             self.rows = self.rows[~is_one]
 
     def of_sex(self, counts: Floats, sexes: list[str]) -> Floats:

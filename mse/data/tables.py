@@ -36,24 +36,12 @@ class DataTable:
     """Whether it names the stock that was asked for."""
 
     def error(self, row: Row, text: str) -> InputError:
-        return InputError(f"{self.grid.source}, {self.grid.line} {row.number}: {text}")
+        return self.grid.error(row, text)
 
     def has_numbers(self, column: int) -> bool:
         return any(cells.is_number(row.at(column)) for row in self.rows)
 
-    def by_year(self, rows: Iterable[Row], time: int, name: str) -> dict[int, Row]:
-        """The one row of each year."""
-        found = self.all_by_year(rows, time, name)
-        for year, (first, *more) in found.items():
-            for row in more[:1]:
-                raise self.error(
-                    row,
-                    f"the year {year} is repeated for {name!r} (see {self.grid.line} "
-                    f"{first.number}). Keep one for it, or add them up.",
-                )
-        return {year: first for year, (first, *_) in found.items()}
-
-    def all_by_year(self, rows: Iterable[Row], time: int, name: str) -> dict[int, list[Row]]:
+    def by_year(self, rows: Iterable[Row], time: int, name: str) -> dict[int, list[Row]]:
         found: dict[int, list[Row]] = {}
         for row in rows:
             if (year := cells.year_of(row.at(time))) is None:

@@ -36,7 +36,7 @@ def test_data_are_found_on_both_sides_of_code(tmp_path, pack):
 
 
 def test_a_file_without_an_assessment_lists_what_it_has():
-    with pytest.raises(mse.InputError, match=r"no FLStock, and no fit of .*, but: first"):
+    with pytest.raises(mse.InputError, match=r"no assessment \(.*FLStock.*\), but: first"):
         mse.read_assessment(MADE_IN_R)
 
 

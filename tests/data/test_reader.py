@@ -10,9 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from mse import AgeComposition, Data, InputError, Series
+from mse import AgeComposition, Data, InputError, Series, read_ages, read_data
 from mse.cli.check import check, long_csv
-from mse.data.reader import read_ages, read_data
 from mse.io.cells import as_text, from_text
 
 CLEAN = "year,catch,cpue,cpue_cv\n1994,900,1.5,0.2\n1995,12000,,\n1996,0,2.25,0.3\n"

@@ -68,13 +68,12 @@ def is_flstock(item: RObject) -> bool:
     return all(name in item.attributes for name in ("stock.n", "harvest", "catch.n", "range"))
 
 
-def parts_of(item: RObject) -> dict[str, RObject]:
-    """An object's slots. The stock in an FLom gets its reference points, like an FLStockR."""
-    slots = dict(item.attributes)
-    if "sr" in slots and is_flstock(stock := item.slot("stock")):
-        more = {name: slots[name] for name in slots.keys() & {"sr", "refpts"}}
-        slots["stock"] = RObject(stock.value, more | stock.attributes)
-    return slots
+def in_FLom(item: RObject) -> dict[str, RObject]:
+    """The stock in an FLom gets its reference points, like an FLStockR."""
+    if not ("sr" in item.attributes and is_flstock(stock := item.slot("stock"))):
+        return {}
+    more = {name: x for name, x in item.attributes.items() if name in ("sr", "refpts")}
+    return {"stock": RObject(stock.value, more | stock.attributes)}
 
 
 def from_object(item: RObject, given: Mapping[str, Any]) -> Assessment:
@@ -217,12 +216,9 @@ def _assessment(stock: _Stock, given: Mapping[str, Any]) -> Assessment:
         for slot, values in slots.items():
             table = as_floats(values[number * varies[slot]])
             if slot in _TOTALS:
-                total = table[: 1 if slot == "stock" else None, ..., 0].reshape(
-                    -1, len(stock.years)
-                )
-                totals[slot] = Series(
-                    stock.years, np.where(np.isnan(total).all(0), np.nan, np.nansum(total, 0))
-                )
+                parts = table[: 1 if slot == "stock" else None].reshape(-1, len(stock.years))
+                total = np.where(np.isnan(parts).all(0), np.nan, np.nansum(parts, 0))
+                totals[slot] = Series(stock.years, total)
                 continue
             if table.shape[1:3] != (1, 1):
                 table = table * np.ones((*full[2:], 1, 1))
@@ -232,11 +228,9 @@ def _assessment(stock: _Stock, given: Mapping[str, Any]) -> Assessment:
         return dataclasses.replace(found, tables=tables, totals=totals)
 
     varied = [_SLOTS[k] for k in slots if varies[k] and _SLOTS[k] in TABLES.keys() - given.keys()]
-    return (
-        with_draws(iteration, int(full[0]), varied, given)
-        if varied
-        else assemble(iteration(0), given)
-    )
+    if varied:
+        return with_draws(iteration, int(full[0]), varied, given)
+    return assemble(iteration(0), given)
 
 
 def _varies(values: Floats) -> bool:

@@ -56,11 +56,8 @@ def with_draws(
                     f"iter(). {error}"
                 ) from None
             recent = t["M"][:, :, -4:-1].sum(axis=0).mean(axis=1)
-            for tables, x in zip(
-                each,
-                (path, equations.opening(t), np.moveaxis(t["F"], 2, 0) * len(t["F"]), recent),
-                strict=True,
-            ):
+            rates = np.moveaxis(t["F"], 2, 0) * len(t["F"])
+            for tables, x in zip(each, (path, equations.opening(t), rates, recent), strict=True):
                 tables.append(x)
         paths, numbers, F, M = (np.array(each.pop(0)) for _ in range(4))
         paths = paths[:, : paths.shape[1] - (not (paths > 0).all())]

@@ -75,10 +75,8 @@ class AlignedTables:
             else:  # lf.dat can hold numbers
                 self.tables["landings_numbers"] = self.tables.pop("landed")
                 t["landings_numbers"] = t.pop("landed")
-        whole, shape = (
-            {k: x for k, x in t.items() if len(x) == 1},
-            (seasons, groups, *t["M"].shape[2:]),
-        )
+        whole = {name for name, x in t.items() if len(x) == 1}
+        shape = (seasons, groups, *t["M"].shape[2:])
         for name, x in t.items():
             if 1 < len(x) < seasons:
                 x = np.concatenate([x, np.full((seasons - len(x), *x.shape[1:]), np.nan)])
@@ -193,9 +191,8 @@ class AlignedTables:
             self.refuse_gaps("F", np.isnan(t["F"]) & is_caught, ", when such fish were caught")
             self._take_as_zero("F", np.isnan(t["F"]) & unfished)
             t["maturity"][..., unfished & np.isnan(t["maturity"][~others]).all(axis=(0, 1, 2))] = 0
-            if (
-                not equations.opening(t)[-1, :, 0].sum() > 0
-            ):  # a VPA gives survivors, but no recruits
+            # A VPA gives survivors, but no recruits.
+            if not equations.opening(t)[-1, :, 0].sum() > 0:
                 t["numbers"][:, :, -1] = np.nan
         unused = t["maturity"] == 0
         if not t.keys() & {"catch_weight", "landings_weight"}:  # the stock's then stand in
@@ -231,10 +228,8 @@ def _usable(given: Mapping[str, AgeTable]) -> dict[str, AgeTable]:
     """Without the tables that are empty."""
     tables = {k: x for k, x in given.items() if np.isfinite(x.values).any()}
     for name in tables.keys() & COUNTS:  # -1 marks a gap
-        counts = tables[name].values
-        tables[name] = dataclasses.replace(
-            tables[name], values=np.where(counts < 0, np.nan, counts)
-        )
+        counts = np.where(tables[name].values < 0, np.nan, tables[name].values)
+        tables[name] = dataclasses.replace(tables[name], values=counts)
     for name in [k for k in tables if k in STOCK[:2] or "weight" in k or k == "catch_numbers"]:
         if not (tables[name].values > 0).any():
             del tables[name]

@@ -8,47 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.assessment.ices import lowestoft
+from mse.assessment.ices import lowestoft, text
 from mse.assessment.ices.found import TABLES, AgeTable, SourceTables
-from mse.assessment.ices.text import (
-    SEASON,
-    age_of,
-    from_wide,
-    is_plus,
-    key,
-    read_age_table,
-    season_of,
-)
 from mse.errors import InputError, unknown
 from mse.io import cells
 from mse.io.text import check_encoding
-from mse.settings import checks
+from mse.settings import checks, ranges
+from mse.settings.ranges import Fraction, Positive, PositiveCount, Whole
 
-_SETTINGS: tuple[str, ...] = (
-    "fbar_ages",
-    "plus_group",
-    "last_year",
-    "recruitment_lag",
-    "unit",
-    "tolerance",
-)
-_SETTINGS += ("spawning_season",)
-_OTHERS = ("lowestoft", "surveys", "survey_times", "encoding")
+_SETTINGS: dict[str, Any] = {"fbar_ages": Any, "recruitment_lag": Any}  # `Assessment` checks these
+_SETTINGS |= {"plus_group": bool, "last_year": Whole, "spawning_season": PositiveCount}
+_SETTINGS |= {"unit": str, "tolerance": Positive}
+_KNOWN = dict.fromkeys([*TABLES, "lowestoft", "surveys", "encoding"], Any) | _SETTINGS
+_KNOWN["survey_times"] = Mapping[str, Fraction]
 
 
 def check(program: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are given."""
-    known = [*TABLES, *_SETTINGS, *_OTHERS]
-    for name in options.keys() - known:
-        raise unknown(f"option for {program}", name, known)
+    for name in options.keys() - _KNOWN:
+        raise unknown(f"option for {program}", name, _KNOWN)
     given = {name: value for name, value in options.items() if value is not None}
-    checks.instance("plus_group", given.get("plus_group", True), bool, "True or False")
-    checks.whole("last_year", given.get("last_year", 0))
-    checks.whole("spawning_season", given.get("spawning_season", 1), at_least=1)
+    for name, value in given.items():
+        ranges.check(name, value, _KNOWN[name])
     check_encoding(given.get("encoding"))
-    checks.instance("unit", given.get("unit", ""), str, 'a text such as "t"')
-    checks.number("tolerance", given.get("tolerance", 1), above=0)
-    checks.instance("survey_times", given.get("survey_times", {}), Mapping, "a dict of name: time")
     return given
 
 
@@ -68,14 +50,15 @@ def apply(found: SourceTables, given: Mapping[str, Any]) -> dict[str, Any]:
         found.surveys = lowestoft.read_surveys(file, encoding) if file else {}
     for name, time in given.get("survey_times", {}).items():
         checks.one_of("survey", name, found.surveys)
-        checks.number(f"The time of {name}", time, at_least=0, at_most=1)
         found.surveys[name] = found.surveys[name]._replace(timing=float(time))
     unplaced = {}
     for name in found.given:
         found.tables.pop(name, None)
         if isinstance(value := given[name], str | os.PathLike):
             path = _path(name, value)
-            read = lowestoft.read_table if lowestoft.kind_of(path) == "table" else read_age_table
+            read = (
+                lowestoft.read_table if lowestoft.kind_of(path) == "table" else text.read_age_table
+            )
             found.tables[name] = read(path, encoding)
         elif isinstance(value, pd.DataFrame):
             found.tables[name] = _from_frame(name, value)
@@ -93,12 +76,18 @@ def _path(name: str, value: Any) -> Path:
 
 
 def _from_frame(name: str, frame: pd.DataFrame) -> AgeTable:
-    for column in [x for x in frame.columns if key(x) == "year"][:1]:
+    for column in [x for x in frame.columns if text.key(x) == "year"][:1]:
         frame = frame.set_index(column)
     seasons = None
-    for column in [x for x in frame.columns if key(x) in SEASON][:1]:
-        seasons, frame = [season_of(key(x)) for x in frame[column]], frame.drop(columns=column)
-    years, ages = [cells.year_of(key(x)) for x in frame.index], [age_of(key(x)) for x in frame]
+    for column in [x for x in frame.columns if text.key(x) in text.SEASON][:1]:
+        seasons, frame = (
+            [text.season_of(text.key(x)) for x in frame[column]],
+            frame.drop(columns=column),
+        )
+    years, ages = (
+        [cells.year_of(text.key(x)) for x in frame.index],
+        [text.age_of(text.key(x)) for x in frame],
+    )
     try:
         labels = [np.array(x, dtype=np.int64) for x in (years, ages, seasons or [])]
         values = frame.to_numpy(dtype=np.float64)
@@ -106,5 +95,7 @@ def _from_frame(name: str, frame: pd.DataFrame) -> AgeTable:
         raise InputError(
             f"{name} must hold numbers, with years as rows and ages as columns."
         ) from None
-    plus = any(is_plus(key(x)) for x in frame)
-    return from_wide(f"{name}=", labels[0], labels[1], values, plus, labels[2] if seasons else None)
+    plus = any(text.is_plus(text.key(x)) for x in frame)
+    return text.from_wide(
+        f"{name}=", labels[0], labels[1], values, plus, labels[2] if seasons else None
+    )

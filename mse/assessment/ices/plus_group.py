@@ -73,10 +73,8 @@ def pooled(t: Tables, tops: Ints) -> dict[str, Floats]:
     # Inputs can go on past the estimates' last age. Their means are weighted by the fish caught.
     stock = np.where(several, numbers, or_usual(catch))
     by = dict.fromkeys(("catch_weight", "landed"), or_usual(catch))
-    by |= {
-        "landings_weight": or_usual(landed),
-        "discards_weight": or_usual((catch - landed).clip(0)),
-    }
+    by["landings_weight"] = or_usual(landed)
+    by["discards_weight"] = or_usual((catch - landed).clip(0))
     sums = t.keys() & {"numbers", *COUNTS}
     one = {name: mean(name, by.get(name, stock)) for name in t.keys() - sums}
     one |= {

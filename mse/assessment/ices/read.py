@@ -1,28 +1,30 @@
-"""The readers of text, as `read_assessment` calls them."""
+"""ICES' formats, which all take the same options."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mse.assessment.ices import flstock, lowestoft, options, taf
+from mse.assessment.format import Format, RFormat
+from mse.assessment.ices import flstock, lowestoft, options, sam, taf
 from mse.assessment.ices.assemble import assemble
+from mse.assessment.ices.found import SourceTables
 from mse.assessment.model import Assessment
 
 
-def read_flstock_table(path: Path, **given: Any) -> Assessment:
-    return flstock.from_table(path, options.check("an FLStock's table", given))
+def _checked(name: str, read: Callable[..., Assessment]) -> Callable[..., Assessment]:
+    return lambda source, **given: read(source, options.check(name, given))
 
 
-def read_taf(path: Path, **given: Any) -> Assessment:
-    given = options.check("TAF tables", given)
-    return assemble(taf.find(path, set(given), given.get("encoding")), given)
+def _folder(
+    name: str, recognises: Callable[[Path], bool], find: Callable[..., SourceTables]
+) -> Format:
+    def read(path: Path, given: dict[str, Any]) -> Assessment:
+        return assemble(find(path, set(given), given.get("encoding")), given)
+
+    return Format(name, recognises, _checked(name, read), files=_used)
 
 
-def read_lowestoft(path: Path, **given: Any) -> Assessment:
-    given = options.check("Lowestoft files", given)
-    return assemble(lowestoft.find(path, set(given), given.get("encoding")), given)
-
-
-def used(path: Path) -> tuple[Path, list[Path]]:
+def _used(path: Path) -> tuple[Path, list[Path]]:
     """The top of a TAF repository or a folder of Lowestoft files, and the tables in it."""
     if path.is_file():
         return path.parent, [path]
@@ -30,3 +32,18 @@ def used(path: Path) -> tuple[Path, list[Path]]:
     near = [*home.glob("*"), *home.glob("*/*")]
     tables = (".csv", ".dat", ".txt")
     return home, sorted(x for x in near if x.is_file() and x.suffix.lower() in tables)
+
+
+FORMATS = [
+    RFormat(
+        "FLStock",
+        flstock.is_flstock,
+        _checked("FLStock", flstock.from_object),
+        completed=flstock.in_FLom,
+        copies=("observations",),  # An FLom is saved with its FLoem, which has these.
+    ),
+    RFormat("SAM", sam.is_sam, _checked("SAM", sam.from_object)),
+    Format("an FLStock's table", flstock.is_table, _checked("FLStock", flstock.from_table)),
+    _folder("TAF tables", taf.recognises, taf.find),
+    _folder("Lowestoft files", lowestoft.recognises, lowestoft.find),
+]

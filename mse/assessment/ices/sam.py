@@ -60,11 +60,11 @@ class _Fit:
 
     def __init__(self, fit: RObject) -> None:
         self.fit, self.data, self.conf = fit, fit["data"], fit["conf"]
-        self.found = found = SourceTables(fit.label, "SAM", fit.label.split(": ")[-1])
+        self.found = found = SourceTables(fit.label, "SAM", fit.name)
         found.is_whole, found.settings["harvest"] = True, "f"
         self.years = self.data["years"].whole_numbers(-1)
         log_numbers = fit["pl"]["logN"].numbers(-1, len(self.years))
-        self.ages = self.conf["minAge"].whole_numbers(1)[0] + np.arange(len(log_numbers))
+        self.ages = self.conf["minAge"].whole_number() + np.arange(len(log_numbers))
         self.types = self.data["fleetTypes"].whole_numbers(-1)
         self.fleets = np.flatnonzero(self.types == _CATCH)
         self.keys = self.conf["keyLogFsta"].whole_numbers(len(self.types), len(self.ages))
@@ -185,10 +185,8 @@ class _Fit:
                     fleet, table, int(at[1].max()), times[fleet]
                 )
         counts = np.sum(catches, axis=0)
-        for table in (
-            summed if len(summed) == 1 else ()
-        ):  # for the years before fleets were told apart
-            counts = np.where((counts > 0).any(axis=1, keepdims=True), counts, table)
+        if len(summed) == 1:  # for the years before fleets were told apart
+            counts = np.where((counts > 0).any(axis=1, keepdims=True), counts, summed[0])
         self.tables["catch_numbers"] = counts
         if fished:
             self.found.settings["last_year"] = int(max(fished))
@@ -213,11 +211,8 @@ class _Fit:
         return SurveyTable(index, float(time))
 
     def _remark(self) -> None:
-        found, code, definite = (
-            self.found,
-            self.fit["opt"]["convergence"],
-            self.fit["sdrep"]["pdHess"],
-        )
+        found = self.found
+        code, definite = self.fit["opt"]["convergence"], self.fit["sdrep"]["pdHess"]
         if (code and code.numbers().any()) or (definite and not definite.numbers().all()):
             found.warnings.append("SAM did not converge, by the fit's own report.")
         if self._flag("noScaledYears") > 0:

@@ -81,13 +81,12 @@ class TextTable:
         self.names = names = [key(x) for x in top.cells]
         rows = split(self.source, text, self.separator, LIMITS)
         filled = sum(column.map(lambda x: x != "", int) for column in rows.columns)
-        is_year = rows.column(0).map(lambda x: bool(re.fullmatch(r"\d{4}", str(x))))
+        first = rows.column(0)
+        is_year = first.map(lambda x: bool(re.fullmatch(r"\d{4}", str(x))))
         filled += is_year & (rows.widths >= len(names))  # a year that was left blank
-        is_note = rows.column(0).map(lambda x: cells.is_comment(str(x)))
-        is_note |= rows.column(0).map(lambda x: bool(_LABELLED.match(str(x)))) & (
-            filled < len(names)
-        )
-        is_note |= rows.column(0).map(_is_words) & ~rows.any(cells.is_numeral)
+        is_note = first.map(lambda x: cells.is_comment(str(x)))
+        is_note |= first.map(lambda x: bool(_LABELLED.match(str(x)))) & (filled < len(names))
+        is_note |= first.map(_is_words) & ~rows.any(cells.is_numeral)
         is_heading = np.ones(len(rows), bool)
         for at, name in enumerate(top.cells):
             is_heading &= rows.column(at).map(name.__eq__)
@@ -182,9 +181,8 @@ def read_age_table(path: Path, encoding: str | None = None) -> AgeTable:
         if seasons is None:
             return AgeTable(str(path), across, ages, table.T, plus)
         ages, seasons = ages.repeat(len(across)), seasons.repeat(len(across))
-        return _from_rows(
-            str(path), np.resize(across, table.size), ages, table.ravel(), plus, seasons
-        )
+        years = np.resize(across, table.size)
+        return _from_rows(str(path), years, ages, table.ravel(), plus, seasons)
     plus = is_plus(columns[-1])
     if year not in _YEAR and len(table) == (1 if seasons is None else len(set(seasons))):
         order = slice(None) if seasons is None else np.argsort(seasons)[:, None, None]

@@ -169,11 +169,8 @@ class SourceTotals:
         fits = {}
         for name, rule in _CATCHES.items():
             values = np.where(catches.undivided[:-1] & (name != "landings"), np.nan, theirs[name])
-            if (
-                name == "landings"
-                and np.array_equal(values, theirs["catch"], equal_nan=True)
-                and "landed" not in t
-            ):
+            is_catch = np.array_equal(values, theirs["catch"], equal_nan=True) and "landed" not in t
+            if name == "landings" and is_catch:
                 continue
             if name != "discards":
                 values = np.where(values > 0, values, np.nan)
@@ -196,7 +193,9 @@ class SourceTotals:
         if catches.is_recorded:
             # The youngest fish are many, and ill sampled. So each counts as its usual weight.
             size = t["catch_weight"][:, :, :-1].mean(axis=2, keepdims=True)
-            size = size * (np.arange(len(layout.ages)) < layout.tops[:, None] + self._is_plus_full)
+            # Numbers that a user gave may lack the older fish that the catch has.
+            is_plus_full = "numbers" not in self.found.given
+            size = size * (np.arange(len(layout.ages)) < layout.tops[:, None] + is_plus_full)
             ours, theirs = (
                 yearly(x * size / size.mean())[:-1] for x in (catches.fitted, catches.counts)
             )
@@ -222,11 +221,6 @@ class SourceTotals:
         ours, theirs = (yearly(np.where(kept, x, 0)) / yearly(kept) * len(x) for x in F)
         if (theirs > 0).mean() > 0.5:
             self.compare(_DECLINE, [ours], theirs[:-1])
-
-    @property
-    def _is_plus_full(self) -> bool:
-        """Numbers that a user gave may lack the older fish that the catch has."""
-        return "numbers" not in self.found.given
 
     def compare(
         self,

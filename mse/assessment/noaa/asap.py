@@ -6,21 +6,13 @@ import numpy as np
 
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
-from mse.assessment.noaa import asap_files, errors
-from mse.assessment.noaa.assemble import (
-    CatchAtAge,
-    Deaths,
-    Era,
-    FittedIndex,
-    FleetDeaths,
-    ratio,
-    spr_proxy,
-)
+from mse.assessment.noaa import asap_files, errors, recruitment
+from mse.assessment.noaa.assemble import CatchAtAge, Deaths, Era, FittedIndex, FleetDeaths
 from mse.assessment.noaa.errors import Estimates
-from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, IS_FLAT, RunCurve, mean_recruitment
+from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment, spr_proxy
 from mse.assessment.parts import Covariance
 from mse.io.r_files.objects import RObject
-from mse.numerics.arrays import Bools, Floats
+from mse.numerics.arrays import Bools, Floats, ratio
 
 _BIOMASS = 1
 _PINNED = 0.1
@@ -32,31 +24,24 @@ def is_asap(item: RObject) -> bool:
 
 
 def from_object(
-    rdat: RObject,
-    name: str,
-    *,
-    unit: str | None = None,
-    file: Path | None = None,
-    encoding: str | None = None,
+    rdat: RObject, file: Path | None = None, *, unit: str | None = None, encoding: str | None = None
 ) -> Assessment:
     """The standard errors and MCMC draws are looked for beside a `file`."""
-    return _AsapReader(rdat).assessment(name, unit or "t", file, encoding)
+    return _AsapReader(rdat).assessment(unit or "t", file, encoding)
 
 
 class _AsapReader:
     def __init__(self, rdat: RObject) -> None:
         self.rdat, self.options, self.controls = rdat, rdat["options"], rdat["control.parms"]
-        first, last, ages = (
-            rdat["parms"][x].whole_numbers(1)[0] for x in ("styr", "endyr", "nages")
-        )
-        self.shape = int(last - first + 1), int(ages)
+        first, last, ages = (rdat["parms"][x].whole_number() for x in ("styr", "endyr", "nages"))
+        self.shape = last - first + 1, ages
         numbers = self.table(rdat["N.age"])
-        fleets = [self.fleet(k) for k in range(rdat["parms"]["nfleets"].whole_numbers(1)[0])]
+        fleets = [self.fleet(k) for k in range(rdat["parms"]["nfleets"].whole_number())]
         names = [f"fleet{k + 1}" for k in range(len(fleets))] if len(fleets) > 1 else ["catch"]
         past = Era(
             M=self.table(rdat["M.age"]),
             fecundity=self.table(rdat["fecundity"]),
-            spawning_time=np.full(self.shape[0], self.options["frac.yr.spawn"].numbers(1)[0]),
+            spawning_time=np.full(self.shape[0], self.options["frac.yr.spawn"].number()),
             fleets=dict(zip(names, fleets, strict=True)),
             weight=self.table(rdat["WAA.mats"]["WAA.ssb"]),
             maturity=self.table(rdat["maturity"]),
@@ -135,8 +120,7 @@ class _AsapReader:
         """Its ages, and its values if they are the plain mean."""
         run, theirs = self.run, self.rdat["F.report"].numbers(self.shape[0])
         first, last, option = (
-            int(self.options[f"Freport.{x}"].whole_numbers(1)[0])
-            for x in ("agemin", "agemax", "wtopt")
+            self.options[f"Freport.{x}"].whole_number() for x in ("agemin", "agemax", "wtopt")
         )
         F, ages = run.past.Z - run.past.M, self.within(first, last)
         biomass = run.numbers * self.table(self.rdat["WAA.mats"]["WAA.jan1"])
@@ -154,27 +138,23 @@ class _AsapReader:
         )
         return (first, last), None
 
-    def assessment(
-        self, name: str, unit: str, file: Path | None, encoding: str | None
-    ) -> Assessment:
+    def assessment(self, unit: str, file: Path | None, encoding: str | None) -> Assessment:
         run, parameters = self.run, self.rdat["SR.parms"]
         R0, steepness, per_recruit = (
-            float(parameters[f"SR.{x}"].numbers(1)[0]) for x in ("R0", "steepness", "SPR0")
+            parameters[f"SR.{x}"].number() for x in ("R0", "steepness", "SPR0")
         )
         curve = RunCurve.beverton_holt(R0, steepness, per_recruit)
         cv = self.controls["recruit.cv"].numbers(self.shape[0])
-        recruitment = mean_recruitment(run, curve, cv >= min(_PINNED, cv.max()), is_mean=False)
+        mean = mean_recruitment(run, curve, cv >= min(_PINNED, cv.max()), is_mean=False)
         estimates = asap_files.estimates(file, run, encoding) if file else None
         draws, errors_of_spawning = None, None
         if estimates:
             errors_of_spawning = estimates.errors[estimates.rows("SSB")] / run.spawning
         if file:
-            objective = self.rdat["like"]["lk.total"]
-            if objective:
-                run.warnings += gradient_warnings(
-                    asap_files.gradient(file, objective.numbers(1)[0], encoding)
-                )
-            later = self.controls["mcmc"]["mcmc.nyear.opt"].numbers(1)[0] == 1
+            if objective := self.rdat["like"]["lk.total"]:
+                gradient = asap_files.gradient(file, objective.number(), encoding)
+                run.warnings += gradient_warnings(gradient)
+            later = self.controls["mcmc"]["mcmc.nyear.opt"].number() == 1
             draws = asap_files.draws(file, run, later, encoding)
         covariance = self.covariance(estimates) if estimates and not draws else None
         run.left_out += errors.remarks(covariance)
@@ -182,21 +162,23 @@ class _AsapReader:
             run.left_out.append("The curve and selectivity are the best fit's in every replicate.")
         ages, F = self.reported_F()
         proxy, references = self.references(estimates, curve, per_recruit)
-        in_numbers = self.options["isfecund"].numbers(1)[0] == 1
-        if self.options["do.projections"].numbers(1)[0]:
+        in_numbers = self.options["isfecund"].number() == 1
+        if self.options["do.projections"].number():
             run.left_out.append("Its own projection is left out.")
         return run.assessment(
             program="ASAP 3",
-            name=name,
+            name=asap_files.stem(file) if file else self.rdat.name,
             unit=unit,
             biomass_unit="units of spawning output" if in_numbers else None,
             spawning_error=errors_of_spawning,
             fbar_ages=ages,
             F=F,
-            stock_recruit=recruitment,
+            stock_recruit=mean,
             benchmark_recruitment=curve.standard(per_recruit),
             proxy=proxy,
-            proxy_reason=IS_FLAT if steepness >= FLAT else AT_ITS_MSY,
+            proxy_reason=recruitment.IS_FLAT
+            if steepness >= recruitment.FLAT
+            else recruitment.AT_ITS_MSY,
             references=references | {"virgin": R0 * per_recruit},
             covariance=covariance,
             draws=draws,
@@ -217,11 +199,8 @@ class _AsapReader:
     ) -> tuple[str | None, dict[str, float]]:
         """What stands for MSY, and the run's own points there."""
         future, proxy = self.run.future, None
-        if self.rdat["SR.parms"]["SR.steepness"].numbers(1)[0] >= FLAT:
-            proxy, found = (
-                "spr40",
-                {"spr_msy": 0.4, "f_msy": self.rdat["Fref"]["F40"].numbers(1)[0]},
-            )
+        if self.rdat["SR.parms"]["SR.steepness"].number() >= recruitment.FLAT:
+            proxy, found = "spr40", {"spr_msy": 0.4, "f_msy": self.rdat["Fref"]["F40"].number()}
         else:
             found = self.at_msy(estimates, curve, per_recruit) if estimates else {}
             if future.discards and found:  # The top of the landings is not that of the removals.
@@ -231,7 +210,7 @@ class _AsapReader:
                     "Its MSY is of landings. Here it has the discards too, unless "
                     'tac_covers="landings".'
                 )
-        if self.options["Freport.wtopt"].numbers(1)[0] != 1:
+        if self.options["Freport.wtopt"].number() != 1:
             found.pop("f_msy", None)
         # ASAP leaves a bycatch fleet's discards out of its reference points.
         comparable = not any(x.bycatch and x.discards for x in future.fleets.values())

@@ -4,28 +4,20 @@ Every table is [year, age].
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mse.assessment.model import Assessment
-from mse.assessment.parts import Conditions, Fishing, Reported, Survey
+from mse.assessment.parts import Conditions, Fishing, Reported, Survey, each_table
 from mse.data.fishery import Data, Series
 from mse.errors import InputError
-from mse.numerics.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints, ratio
 
 TOLERANCE = 1e-3
 """The programs print six digits or more."""
-
-
-def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
-
-
-def spr_proxy(fraction: float) -> str:
-    return f"spr{min(max(100 * fraction, 1), 99):.4g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +88,7 @@ class Era:
 
     def mean(self, rows: list[int]) -> "Era":
         """One year, with the means of some."""
-        found: Era = _mean(self, rows)
-        return found
+        return each_table(self, lambda table: table[rows].mean(axis=0, keepdims=True))
 
     def conditions(self, **others: Any) -> Conditions:
         before = self.spawning_time[:, None] if self.spawning_time.any() else None
@@ -111,16 +102,6 @@ class Era:
             M_before_spawning=before,
             **others,
         )
-
-
-def _mean(part: Any, rows: list[int]) -> Any:
-    if isinstance(part, np.ndarray):
-        return part[rows].mean(axis=0, keepdims=True)
-    if isinstance(part, Mapping):
-        return {name: _mean(x, rows) for name, x in part.items()}
-    if isinstance(part, Era | FleetDeaths | Deaths):
-        return type(part)(**{x.name: _mean(getattr(part, x.name), rows) for x in fields(part)})
-    return part
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

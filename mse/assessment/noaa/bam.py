@@ -10,21 +10,13 @@ import numpy as np
 
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
-from mse.assessment.noaa import bam_fleets, bam_indices
-from mse.assessment.noaa.assemble import (
-    TOLERANCE,
-    CatchAtAge,
-    Deaths,
-    Era,
-    FleetDeaths,
-    ratio,
-    spr_proxy,
-)
+from mse.assessment.noaa import bam_fleets, bam_indices, recruitment
+from mse.assessment.noaa.assemble import TOLERANCE, CatchAtAge, Deaths, Era, FleetDeaths
 from mse.assessment.noaa.bam_tables import BamTables
-from mse.assessment.noaa.recruitment import AT_ITS_MSY, FLAT, RunCurve, mean_recruitment, parents
+from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment, spr_proxy
 from mse.assessment.parts import StockRecruit
 from mse.io.r_files.objects import RObject
-from mse.numerics.arrays import Bools, Floats
+from mse.numerics.arrays import Bools, Floats, ratio
 
 _TONNES = ("metric tons", "mt", "tonnes", "t")
 _NO_POINTS = "the assessment has no reference point that can be used"
@@ -34,8 +26,8 @@ def is_bam(item: RObject) -> bool:
     return bool(item["N.age"] and item["t.series"] and item["a.series"] and item["parms"])
 
 
-def from_object(rdat: RObject, name: str, *, unit: str | None = None) -> Assessment:
-    return _BamReader(rdat).assessment(name, unit)
+def from_object(rdat: RObject, name: str = "", *, unit: str | None = None) -> Assessment:
+    return _BamReader(rdat).assessment(name or rdat.name, unit)
 
 
 class _BamReader:
@@ -45,7 +37,7 @@ class _BamReader:
         usual = rdat["a.series"]["reprod.endyr"] or rdat["a.series"]["reprod"]
         self.usual_fecundity = usual.numbers(len(tables.ages))[None]
         numbers, spawning = tables.table(rdat["N.age"]), tables.series("SSB")
-        timing = np.full(len(numbers), rdat["parms"]["spawn.time"].numbers(1)[0])
+        timing = np.full(len(numbers), rdat["parms"]["spawn.time"].number())
         past = Era(
             M=tables.M,
             fecundity=self.fecundity(numbers * np.exp(-timing[:, None] * tables.Z), notes),
@@ -71,7 +63,7 @@ class _BamReader:
         if "gradient.max" in (names := rdat["like"].names):
             like, at = rdat["like"], names.index("gradient.max")  # a vector, or a list
             run.warnings += gradient_warnings(
-                like.element(at).numbers(1)[0] if like.items() else like.numbers()[at]
+                like.element(at).number() if like.items() else like.numbers()[at]
             )
 
     def fecundity(self, alive: Floats, notes: list[str]) -> Floats:
@@ -108,15 +100,13 @@ class _BamReader:
     def recruitment(self) -> tuple[StockRecruit | None, int]:
         """The curve that gives the run's deviations, and its lag, which `rec.lag` can misstate."""
         run, tables = self.run, self.tables
-        logs = (
-            np.nan_to_num(tables.series("logR.dev")) if tables.has("logR.dev") else 0 * run.spawning
-        )
+        logs = np.nan_to_num(tables.series("logR.dev", otherwise=0))
         correction, estimated = tables.value(r"(\w+\.)?biascorr") or 1.0, logs != 0
         medians = run.numbers[:, 0] / np.where(estimated, np.exp(logs), correction)
         first = int(run.ages[0])
         for curve in self.curves():
             for lag in dict.fromkeys([first, int(tables.value("rec.lag") or first), 1]):
-                gaps = np.abs(curve.recruits(parents(run, lag)) / medians - 1)
+                gaps = np.abs(curve.recruits(recruitment.parents(run, lag)) / medians - 1)
                 # A bootstrap can draw a steepness over 1, whose curve is all but flat.
                 within = 0.01 if curve.form == "constant" else 1e-4
                 if np.median(gaps[estimated] if estimated.any() else gaps) < within:
@@ -160,10 +150,8 @@ class _BamReader:
         if not parts:
             return future
         idle = FleetDeaths(Deaths(0 * parts[0].F, parts[0].weight))
-        first, *others = future.fleets
-        fleets = {first: FleetDeaths(parts[0], parts[1] if parts[1:] else None)} | dict.fromkeys(
-            others, idle
-        )
+        fleets = dict.fromkeys(future.fleets, idle)
+        fleets[next(iter(fleets))] = FleetDeaths(parts[0], parts[1] if parts[1:] else None)
         return dataclasses.replace(future, fleets=fleets)
 
     def points(self, name: str) -> tuple[dict[str, float], float] | None:
@@ -193,16 +181,13 @@ class _BamReader:
         own, steepness = self.points("msy"), self.tables.value(r"(\w+\.)?steep") or 1
         # With discards, the top of the landings is not that of the removals.
         at_msy = spr_proxy(own[0]["spr_msy"]) if own else None
-        if own and curve and (steepness < FLAT or curve.form == "ricker"):
-            return at_msy if self.run.future.discards else None, AT_ITS_MSY, *own
+        if own and curve and (steepness < recruitment.FLAT or curve.form == "ricker"):
+            return at_msy if self.run.future.discards else None, recruitment.AT_ITS_MSY, *own
         for name in ("Fproxy", "F40", "F30", "F35", "F45", "F50", "F20"):
             if found := self.points(name):
-                return (
-                    f"spr{round(100 * found[0]['spr_msy']) if name == 'Fproxy' else name[1:]}",
-                    "the assessment reports that proxy",
-                    *found,
-                )
-        return (at_msy, AT_ITS_MSY, *own) if own else ("spr40", _NO_POINTS, {}, 1.0)
+                percent = round(100 * found[0]["spr_msy"]) if name == "Fproxy" else name[1:]
+                return f"spr{percent}", "the assessment reports that proxy", *found
+        return (at_msy, recruitment.AT_ITS_MSY, *own) if own else ("spr40", _NO_POINTS, {}, 1.0)
 
     def assessment(self, name: str, unit: str | None) -> Assessment:
         run, tables = self.run, self.tables

@@ -5,10 +5,10 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from mse.assessment.noaa.assemble import CatchAtAge, Deaths, FleetDeaths, ratio
+from mse.assessment.noaa.assemble import CatchAtAge, Deaths, FleetDeaths
 from mse.assessment.noaa.bam_tables import BamTables, matching
 from mse.errors import InputError
-from mse.numerics.arrays import Floats
+from mse.numerics.arrays import Floats, ratio
 
 _KINDS = {"L": "the landings", "D": "the discards"}
 _RECENT = 3
@@ -21,12 +21,8 @@ def _caught(tables: BamTables, kind: str) -> dict[str, tuple[Floats, Floats]]:
         matching(rdat["CLD.est.mats"], rf"{kind}{x}\.(?P<key>(?!total$).+)") for x in "nw"
     )
     if not rdat["CLD.est.mats"]:
-        numbers, weights = (
-            dict(
-                zip(["catch"], matching(rdat, rf"{kind}\.age\.pred\.({x})").values(), strict=False)
-            )
-            for x in ("k?num", "klb|mt|wgt")
-        )
+        totals = (matching(rdat, rf"{kind}\.age\.pred\.({x})") for x in ("k?num", "klb|mt|wgt"))
+        numbers, weights = (dict(zip(["catch"], x.values(), strict=False)) for x in totals)
     if len(numbers) != len(weights) or not (numbers or kind == "D"):
         raise InputError(
             f"{rdat.label} lacks {_KINDS[kind]} at age, in numbers and in weight (CLD.est.mats). "

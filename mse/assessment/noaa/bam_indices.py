@@ -65,7 +65,7 @@ def _index(run: CatchAtAge, tables: BamTables, name: str) -> FittedIndex | None:
         return None
     q = np.ones(len(observed))
     for key in (f"q.{name}", f"q.{name}.rate.mult", "q.DD.mult"):
-        q = q * (np.nan_to_num(tables.series(key), nan=1) if tables.has(key) else 1)
+        q = q * np.nan_to_num(tables.series(key, otherwise=1), nan=1)
     alive = run.numbers * np.exp(-_TIMINGS[:, None, None] * run.past.Z)
     for tried in (alive[:1], alive):
         for selectivity, fleet in _selectivities(run, tables, name):
@@ -78,7 +78,7 @@ def _index(run: CatchAtAge, tables: BamTables, name: str) -> FittedIndex | None:
                 misfit = np.nan_to_num(np.fmin(listed, steps), nan=np.inf)
                 if misfit.min() < _EXACT:
                     best = int(misfit.argmin())
-                    cv = tables.series(f"cv.U.{name}") if tables.has(f"cv.U.{name}") else 0 * q
+                    cv = tables.series(f"cv.U.{name}", otherwise=0)
                     return FittedIndex(
                         observed=observed,
                         fitted=fitted,

@@ -23,7 +23,7 @@ def matching(item: RObject, pattern: str) -> dict[str, RObject]:
 class BamTables:
     def __init__(self, rdat: RObject) -> None:
         self.rdat = rdat
-        first, last = (int(rdat["parms"][x].whole_numbers(1)[0]) for x in ("styr", "endyr"))
+        first, last = (rdat["parms"][x].whole_number() for x in ("styr", "endyr"))
         self.years = shapes.consecutive(f"{rdat.label}'s years", np.arange(first, last + 1))
         self.ages = shapes.consecutive(f"{rdat.label}'s ages", rdat["a.series"]["age"].numbers(-1))
         limit(rdat.label, len(self.years) * len(self.ages), 100_000, "years times ages")
@@ -40,7 +40,9 @@ class BamTables:
     def has(self, name: str) -> bool:
         return bool(self.rdat["t.series"][name])
 
-    def series(self, name: str) -> Floats:
+    def series(self, name: str, otherwise: float | None = None) -> Floats:
+        if otherwise is not None and not self.has(name):
+            return np.full(len(self.years), float(otherwise))
         values = self.rdat["t.series"][name].numbers(-1)[: len(self.years)]
         return np.where(values == _MISSING, np.nan, values)
 

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from mse.assessment.format import Format, RFormat
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import asap, asap_files, bam
 from mse.assessment.shapes import guarded
@@ -29,10 +30,6 @@ def _candidates(path: Path) -> list[Path]:
     return [x for x in found if stems[x] != "asap3"] or found
 
 
-def recognises(path: Path) -> bool:
-    return bool(_candidates(path))
-
-
 def _file(path: Path) -> Path:
     first, *others = found = _candidates(path)
     if others:
@@ -48,12 +45,19 @@ def used(path: Path) -> tuple[Path, list[Path]]:
 
 def read(path: Path, *, unit: str | None = None, encoding: str | None = None) -> Assessment:
     file = _file(path)
-    rdat, name = read_dput(file, encoding), asap_files.stem(file)
+    rdat = read_dput(file, encoding)
     with guarded(rdat.label):
         if asap.is_asap(rdat):
-            return asap.from_object(rdat, name, unit=unit, file=file, encoding=encoding)
+            return asap.from_object(rdat, file, unit=unit, encoding=encoding)
         if bam.is_bam(rdat):
-            return bam.from_object(rdat, name, unit=unit)
+            return bam.from_object(rdat, asap_files.stem(file), unit=unit)
     raise InputError(
         f"{file} is not a whole run of ASAP 3 or BAM. It holds: {', '.join(rdat.names):.300}."
     )
+
+
+FORMATS = [
+    Format("an ASAP or BAM run (.rdat)", lambda path: bool(_candidates(path)), read, files=used),
+    RFormat("ASAP", asap.is_asap, asap.from_object),
+    RFormat("BAM", bam.is_bam, bam.from_object),
+]

@@ -60,6 +60,10 @@ class RunCurve:
         return StockRecruit(form=self.form, R0=float(R0), S0=S0, steepness=float(steepness))
 
 
+def spr_proxy(fraction: float) -> str:
+    return f"spr{min(max(100 * fraction, 1), 99):.4g}"
+
+
 def parents(run: CatchAtAge, lag: int) -> Floats:
     """[year]: the spawning output behind its recruits, or the first year's."""
     return run.spawning[np.maximum(np.arange(len(run.years)) - lag, 0)]

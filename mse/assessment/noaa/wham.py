@@ -4,23 +4,16 @@ import dataclasses
 
 import numpy as np
 
+from mse.assessment.format import RFormat
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import errors
-from mse.assessment.noaa.assemble import (
-    CatchAtAge,
-    Deaths,
-    Era,
-    FittedIndex,
-    FleetDeaths,
-    ratio,
-    spr_proxy,
-)
+from mse.assessment.noaa.assemble import CatchAtAge, Deaths, Era, FittedIndex, FleetDeaths
 from mse.assessment.noaa.errors import Estimates
-from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment
+from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment, spr_proxy
 from mse.assessment.parts import Covariance
 from mse.errors import InputError
 from mse.io.r_files.objects import RObject
-from mse.numerics.arrays import Bools, Floats, Ints
+from mse.numerics.arrays import Bools, Floats, Ints, ratio
 
 _BIOMASS = 1
 _CURVES = {3: "beverton_holt", 4: "ricker"}
@@ -33,12 +26,12 @@ def is_wham(item: RObject) -> bool:
     return bool(report["NAA"] and report["MAA"] and report["FAA"] and report["SSB"])
 
 
-def from_object(fit: RObject, name: str, *, unit: str | None = None) -> Assessment:
+def from_object(fit: RObject, *, unit: str | None = None) -> Assessment:
     if not fit["input"]["data"]:
         raise InputError(
             f"{fit.label} lacks its input. In R, add it with fit$input <- input, and save it again."
         )
-    return _WhamReader(fit).assessment(name, unit or "t")
+    return _WhamReader(fit).assessment(fit.name, unit or "t")
 
 
 def _first(item: RObject, default: float = 0.0) -> float:
@@ -68,9 +61,9 @@ class _WhamReader:
             )
         self.has_axes = bool(data["n_stocks"])
         """Version 2 has axes for stocks and regions, and puts fleets before years."""
-        self.count, self.ages = (
-            int(data[x].whole_numbers(1)[0]) for x in ("n_years_model", "n_ages")
-        )
+        self.count, self.ages = (data[x].whole_number() for x in ("n_years_model", "n_ages"))
+        self.random_effects = _first(data["NAA_re_model"] or data["n_NAA_sigma"])
+        """On no numbers at age (0), on recruits (1), or on all."""
         years = (fit["years"] or fit["input"]["years"]).whole_numbers(-1)[: self.count]
         self.past = past = self.era()
         self.run = CatchAtAge(
@@ -81,7 +74,7 @@ class _WhamReader:
             spawning=self.yearly(self.report["SSB"])[:, 0],
             past=past,
             future=self.recent(),
-            deterministic=_first(data["NAA_re_model"] or data["n_NAA_sigma"]) < 2,
+            deterministic=self.random_effects < 2,
         )
         count = self.yearly(data["agg_indices"]).shape[1]
         names = _named(fit["input"]["index_names"], "index", count, list(past.fleets))
@@ -188,9 +181,8 @@ class _WhamReader:
     def assessment(self, name: str, unit: str) -> Assessment:
         run, data, report = self.run, self.data, self.report
         form = _CURVES.get(int(_first(data["recruit_model"])), "constant")
-        random = _first(data["NAA_re_model"] or data["n_NAA_sigma"]) > 0
         counted = np.ones(self.count, dtype=bool)
-        if form == "constant" or not random:  # WHAM then fits no curve
+        if form == "constant" or not self.random_effects > 0:  # WHAM then fits no curve
             if (rows := self.averaged("XSPR_R_avg_yrs")) is not None:
                 counted = np.isin(np.arange(self.count), rows)
             curve, is_mean = RunCurve("constant", float(run.numbers[counted, 0].mean())), True
@@ -201,7 +193,7 @@ class _WhamReader:
             run.agree("expected recruits", np.exp(a - b)[1:] * expected, theirs, first=1)
             curve = RunCurve(form, float(np.exp(a.mean())), float(np.exp(b.mean())))
             is_mean = _first(data["bias_correct_pe"]) == 1 and np.allclose([a, b], [a[:1], b[:1]])
-        recruitment = mean_recruitment(run, curve, counted, is_mean=is_mean)
+        mean = mean_recruitment(run, curve, counted, is_mean=is_mean)
         estimates = self.estimates()
         covariance = self.covariance(estimates, curve, counted) if estimates else None
         references, level, benchmark = self.references(curve)
@@ -219,7 +211,7 @@ class _WhamReader:
             else None,
             recruitment_lag=1,
             F=(run.past.Z - run.past.M).max(axis=1),
-            stock_recruit=recruitment,
+            stock_recruit=mean,
             benchmark=benchmark,
             benchmark_recruitment=level.standard(benchmark.unfished_per_recruit),
             proxy=spr_proxy(percent / 100) if curve.form == "constant" else None,
@@ -244,14 +236,11 @@ class _WhamReader:
             return {}, curve, era
         F, spawning, catch, per_recruit = np.exp(logs).tolist()
         rates = (era.Z - era.M)[0]  # Its F is that of one age, which need not be the most fished.
-        found = {
-            "f_msy": F * float(rates.max() / rates[int(age) - 1]),
-            "b_msy": spawning,
-            "msy": catch,
-        }
-        found["spr_msy"] = per_recruit / era.unfished_per_recruit
+        F *= float(rates.max() / rates[int(age) - 1])
+        spr = per_recruit / era.unfished_per_recruit
+        found = {"f_msy": F, "b_msy": spawning, "msy": catch, "spr_msy": spr}
         # Its search can fail, and end at no fishing.
-        if not (np.isfinite(list(found.values())).all() and age and 0.01 < found["spr_msy"] < 0.95):
+        if not (np.isfinite(list(found.values())).all() and age and 0.01 < spr < 0.95):
             return {}, curve, era
         return found, RunCurve("constant", spawning / per_recruit), era
 
@@ -318,17 +307,17 @@ class _WhamReader:
         run.left_out += errors.remarks(covariance)
         none = {"M_re_model": 1, "selblock_models_re": 1, "use_q_re": 0}
         varying = any(data[x] and data[x].numbers().max() > off for x, off in none.items())
+        walks = _first(data["recruit_model"]) == 1 and self.random_effects
+        covariates = _first(data["Ecov_model"])
         features = {
             "Its random effects on M, selectivity or catchability do not go on varying.": varying,
             "It has no standard errors for spawning biomass.": covariance is None,
             "Its own projection is left out.": _first(data["n_years_proj"]),
             "Its process error in survival does not go on into the future.": not run.deterministic,
-            "Its recruits follow a random walk. Here they vary around their mean.": (
-                _first(data["recruit_model"]) == 1
-                and _first(data["NAA_re_model"] or data["n_NAA_sigma"])
-            ),
-            "Its environmental covariates do not go on into the future.": _first(
-                data["Ecov_model"]
-            ),
+            "Its recruits follow a random walk. Here they vary around their mean.": walks,
+            "Its environmental covariates do not go on into the future.": covariates,
         }
         run.left_out += [text for text, present in features.items() if present]
+
+
+FORMATS = [RFormat("WHAM", is_wham, from_object)]

@@ -42,9 +42,8 @@ def references(report: Report) -> dict[str, float]:
 def proxy(report: Report) -> str | None:
     """A run that sets F_MSY to a proxy reports the same stock at both."""
     own, basis = references(report), (report.setting(r"\nMSY_basis:(\S+)") or "").lower()
-    if not own.keys() >= {"b_msy", "spr_msy", "unfished"} or re.search(
-        "calculate|find_fmsy", basis
-    ):
+    is_found = re.search("calculate|find_fmsy", basis)
+    if is_found or not own.keys() >= {"b_msy", "spr_msy", "unfished"}:
         return None
     if "f0.1" in basis:
         return "01"

@@ -38,8 +38,7 @@ def mortality(layout: RunLayout) -> Floats:
 
 def _kin(layout: RunLayout, table: ReportTable) -> list[Bools]:
     """For each group, the rows that are about it. Platoons share theirs."""
-    settlement = table.whole("settlement" if "settlement" in table else "birthseas")
-    pattern, sex = table.whole("gp"), table.whole("sex")
+    pattern, sex, settlement = table.whole("gp"), table.whole("sex"), table.settlement()
     return [
         (pattern == own[0]) & (sex == own[1]) & (settlement == own[2])
         for own in zip(layout.pattern, layout.sex, layout.settlement, strict=True)

@@ -10,14 +10,7 @@ from mse.assessment.stock_synthesis.layout import BENCHMARK, FleetDefinition, Ru
 from mse.assessment.stock_synthesis.lengths import Lengths
 from mse.assessment.stock_synthesis.report import ReportTable, floats, number
 from mse.errors import InputError
-from mse.numerics.arrays import Floats, Ints
-
-
-def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
-    top, bottom = np.broadcast_arrays(top, bottom)
-    found = np.full(top.shape, float(otherwise))
-    np.divide(top, bottom, out=found, where=bottom > 0)
-    return found
+from mse.numerics.arrays import Floats, Ints, ratio
 
 
 def alive(

@@ -13,12 +13,12 @@ from scipy.optimize import minimize_scalar
 
 from mse.assessment.parts import Fishing, Survey
 from mse.assessment.stock_synthesis.biology import Weights
-from mse.assessment.stock_synthesis.fleets import Selection, alive, ratio
+from mse.assessment.stock_synthesis.fleets import Selection, alive
 from mse.assessment.stock_synthesis.layout import FleetDefinition
 from mse.assessment.stock_synthesis.recruitment import Recruitment
 from mse.assessment.stock_synthesis.report import ReportTable, number
 from mse.data.fishery import Series
-from mse.numerics.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints, ratio
 
 _NOT_ABUNDANCE = {
     2: "fishing effort",
@@ -90,13 +90,8 @@ class SynthesisIndices:
     ) -> bool:
         layout = self.layout
         years, expected, q = rows.whole("yr"), rows.numbers("exp"), rows.numbers("calc_q")
-        powers = [
-            x
-            for label, (x, _) in layout.report.parameters.items()
-            if label in (f"q_power_{fleet.name}({fleet.number})".lower(),)
-            or label == f"q_power_{fleet.number}_{fleet.name}".lower()
-        ]
-        power = 1 + sum(powers)
+        labels = [f"{fleet.name}({fleet.number})".lower(), f"{fleet.number}_{fleet.name}".lower()]
+        power = 1 + sum(layout.report.parameters.get(f"q_power_{x}", (0, 0))[0] for x in labels)
         times = rows.numbers("time") - years
         if "month" in rows:
             times = (rows.numbers("month") % 1000 - 1) / 12

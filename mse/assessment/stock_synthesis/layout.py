@@ -15,6 +15,7 @@ from mse.errors import InputError
 from mse.numerics.arrays import Floats, Ints
 
 BENCHMARK = -1
+_OF_SURVEYS = ("survey_units", "survey_error")
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,8 @@ class RunLayout:
         self.sex, self.pattern, self.platoon = (
             table.whole(column)[places] for column in ("sex", "gp", "platoon")
         )
-        self.settlement = table.whole("settlement" if "settlement" in table else "birthseas")
-        self.settlement = self.settlement[places]
+        self.settlement = table.settlement()[places]
+
         self.count = int(min(series.whole("yr").max(), table.whole("yr").max())) - self.first + 1
         """Years, with the forecast's."""
         shape = (len(self.seasons), self.areas, len(self.morphs), self.ages)
@@ -191,12 +192,10 @@ class RunLayout:
     @functools.cached_property
     def spawning_timing(self) -> float:
         """The fraction of the spawning season that has passed at spawning."""
-        if stated := self._definitions.get("spawn_timing_in_season"):
-            # It is in fact applied as a fraction of the year.
-            return number(stated[0]) / float(self.seasons[self.spawning_season])
-        if stated := self._definitions.get("spawntiming"):
-            return number(stated[-1]) / float(self.seasons[self.spawning_season])
-        return 0.0
+        newer, older = (self._definitions.get(x) for x in ("spawn_timing_in_season", "spawntiming"))
+        stated = newer[0] if newer else older[-1] if older else "0"
+        # It is in fact applied as a fraction of the year.
+        return number(stated) / float(self.seasons[self.spawning_season])
 
     def _defined(self, *names: str) -> list[str]:
         for name in names:
@@ -210,14 +209,7 @@ class RunLayout:
         if table := self.report.table("DEFINITIONS", "fleet_type", "catch_units", within=500):
             table.check_rows()
             names = [row.split()[-1] for row in table.rows]
-            columns = (
-                "fleet_type",
-                "timing",
-                "area",
-                "catch_units",
-                "survey_units",
-                "survey_error",
-            )
+            columns = ("fleet_type", "timing", "area", "catch_units", *_OF_SURVEYS)
             rows = np.column_stack([table.numbers(column) for column in columns])
         elif not self.report.old:
             names = self._defined("fleet_names")
@@ -230,7 +222,7 @@ class RunLayout:
             rows = np.tile([3.0, 1, 1, 1, 1, 0], (len(names), 1))
             errors = np.array([number(x) for x in self._defined("catch_error")])
             rows[: len(errors), 0] = np.where(errors < 0, 2, 1)
-            lines = ("fleet_area", "catch_units", "survey_units", "survey_error")
+            lines = ("fleet_area", "catch_units", *_OF_SURVEYS)
             for place, name in enumerate(lines, 2):
                 values = [number(x) for x in self._defined(name)]
                 rows[: len(values), place] = values

@@ -23,19 +23,13 @@ class Lengths:
             return
         self.middle = len(self.keys) // 2
         count = self.keys.shape[-1]
-        patterns = len(biology) // count
-        if (biology.numbers("bin") != np.arange(len(biology)) % count + 1).any() or len(
-            biology
-        ) % count:
+        patterns, spare = divmod(len(biology), count)
+        if spare or (biology.numbers("bin") != np.arange(len(biology)) % count + 1).any():
             raise damaged("BIOLOGY", "its lengths are not those of AGE_LENGTH_KEY")
         biology.check_rows()
-        female = biology.numbers("wt_f")[: patterns * count].reshape(patterns, count)
-        male = female
-        if layout.sex.max() > 1:
-            male = biology.numbers("wt_m")[: patterns * count].reshape(patterns, count)
-        self.weight = np.array([female, male])[
-            layout.sex - 1, np.minimum(layout.pattern, patterns) - 1
-        ]
+        columns = ("wt_f", "wt_m")[: layout.sex.max()]
+        by_sex = np.array([biology.numbers(x).reshape(patterns, count) for x in columns])
+        self.weight = by_sex[layout.sex - 1, np.minimum(layout.pattern, patterns) - 1]
         """[group, length]"""
 
     def selection(self, fleet: FleetDefinition, factor: str) -> Floats | None:
@@ -65,12 +59,8 @@ class Lengths:
                 if table is not None and table[self.layout.past - 1].any():
                     selectivity[name] = table[self.layout.past - 1]
                     break
-        return LengthKey(
-            edges=edges,
-            key=self.keys[self.middle],
-            weight=self.weight[0],
-            selectivity=selectivity,
-        )
+        key, weight = self.keys[self.middle], self.weight[0]
+        return LengthKey(edges=edges, key=key, weight=weight, selectivity=selectivity)
 
     @property
     def mature(self) -> Floats:

@@ -3,12 +3,14 @@
 import dataclasses
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mse.assessment.convergence import gradient_warnings
+from mse.assessment.format import Format
 from mse.assessment.model import Assessment
-from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported
+from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported, each_table
 from mse.assessment.stock_synthesis import benchmarks, biology, files, growth, recorded
 from mse.assessment.stock_synthesis.covariance import covariance
 from mse.assessment.stock_synthesis.fleets import Selection
@@ -26,23 +28,15 @@ from mse.io.text import start
 from mse.numerics.arrays import Floats
 from mse.settings import checks
 
-_BESIDE: tuple[str, ...] = (
-    "Report.sso",
-    "covar.sso",
-    "Forecast-report.sso",
-    "forecast.ss",
-    "forecast.ss_new",
-)
-_BESIDE += ("wtatage.ss", "wtatage.ss_new", "starter.ss", "starter.ss_new")
+_BESIDE = ["Report.sso", "covar.sso", "Forecast-report.sso", *POSTERIORS]
+_BESIDE += [f"{x}.{end}" for x in ("forecast", "wtatage", "starter") for end in ("ss", "ss_new")]
 _CHANGING = r"_(blk\d|dev(add|mult|rwalk|_)|env|trend)"
 
 
 def recognises(path: Path) -> bool:
     if path.is_dir():
         return any(files.find(path, name) for name in ("Report.sso", "starter.ss", "covar.sso"))
-    return path.name.lower().removesuffix(".gz").endswith(".sso") or bool(
-        VERSION.match(start(path))
-    )
+    return path.name.lower().endswith((".sso", ".sso.gz")) or bool(VERSION.match(start(path)))
 
 
 def named_after(path: Path) -> Path:
@@ -53,7 +47,7 @@ def used(path: Path) -> tuple[Path, list[Path]]:
     """A run's folder, and the files that are read."""
     folder = path if path.is_dir() else path.parent
     inner = [x for x in folder.iterdir() if x.name.lower() == "mcmc"]
-    found = [files.find(folder, name) for name in (*_BESIDE, *POSTERIORS)]
+    found = [files.find(folder, name) for name in _BESIDE]
     found += [files.find(place, name) for place in inner for name in POSTERIORS]
     return folder, sorted({x for x in (*found, path) if x and x.is_file()})
 
@@ -227,32 +221,24 @@ class _Run:
         """For every row: the past, the forecast and the benchmarks."""
         layout, ages = self.layout, slice(self.recruitment.age, None)
 
-        def aged(table: Floats | None) -> Floats | None:
-            return None if table is None else table[..., ages]
+        def aged(part: Any) -> Any:
+            """From the recruits' age. A fleet's F and its multiplier have no ages."""
+            return each_table(part, lambda table: table[..., ages] if table.ndim > 2 else table)
 
         fishing = {k: recorded.as_recorded(x, self.multipliers[k]) for k, x in self.fishing.items()}
         weight, movement = self.weight, biology.movement(layout)
         before = np.full((1, 1), layout.spawning_timing) if layout.spawning_timing else None
         return Conditions(
-            M=self.M[..., ages],
-            fecundity=self.fecundity[..., ages],
-            fleets={
-                name: dataclasses.replace(
-                    x,
-                    selectivity=x.selectivity[..., ages],
-                    weight=x.weight[..., ages],
-                    landed=aged(x.landed),
-                    landings_weight=aged(x.landings_weight),
-                )
-                for name, x in fishing.items()
-            },
-            weight=None if weight is None else weight[:, 0, :, ages],
+            M=aged(self.M),
+            fecundity=aged(self.fecundity),
+            fleets=aged(fishing),
+            weight=None if weight is None else aged(weight[:, 0]),
             F_before_spawning=before,
             M_before_spawning=before,
             recruit_shares=shares,
-            movement=None if movement is None else movement[None, ..., ages],
-            seen={name: x[..., ages] for name, x in self.indices.seen.items()},
-            selected={name: x[..., ages] for name, x in self.indices.selected.items()},
+            movement=None if movement is None else aged(movement[None]),
+            seen=aged(self.indices.seen),
+            selected=aged(self.indices.selected),
         )
 
     def _benchmark(self, conditions: Conditions) -> Conditions:
@@ -376,3 +362,6 @@ class _Run:
         for fleet in self.layout.fleets:
             if fleet.kind == 4:
                 self.left_out.append(f"The predator {fleet.name} is a fixed part of M.")
+
+
+FORMATS = [Format("a Stock Synthesis run", recognises, read, used, named_after)]

@@ -103,6 +103,9 @@ class ReportTable:
             raise damaged(self.name, f"a row has no {column!r}")
         return values.astype(np.int64)
 
+    def settlement(self) -> Ints:
+        return self.whole("settlement" if "settlement" in self else "birthseas")
+
     def take(self, places: Iterable[int]) -> "ReportTable":
         return ReportTable(self.name, self.heading, [self.rows[i] for i in places])
 

@@ -69,6 +69,11 @@ class RObject:
         return self.slot("names").texts()
 
     @property
+    def name(self) -> str:
+        """Its label without the file."""
+        return self.label.split(": ")[-1]
+
+    @property
     def classes(self) -> list[str]:
         return self.slot("class").texts()
 
@@ -82,6 +87,12 @@ class RObject:
     def numbers(self, *shape: int) -> Floats:
         """The values as an array of R's shape, with NaN for NA. -1 in `shape` is any length."""
         return as_floats(self.view(*shape))
+
+    def number(self) -> float:
+        return float(self.numbers(1)[0])
+
+    def whole_number(self) -> int:
+        return int(self.whole_numbers(1)[0])
 
     def view(self, *shape: int) -> Any:
         """The same without a copy, for an array that is large. Its parts need `as_floats`."""
