@@ -12,10 +12,10 @@ from mse.cli import main
 from mse.io.r_files.unserialise import read_r_file
 from mse.report import slick
 from tests.report import cases
-from tests.shared_cases import CASES, needs_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.ResultWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+MADE_BY_SLICK = Path(__file__).parents[1] / "assessment/made_by_packages/made_up.slick"
 CHARTS = ("Boxplot", "Quilt", "Spider", "Tradeoff", "Kobe", "Timeseries")
 
 
@@ -111,11 +111,18 @@ def test_another_kind_of_file_is_not_overwritten(tmp_path):
     assert file.read_bytes() == (FIXTURES / "format-1.nc").read_bytes()
 
 
-@needs_cases
-def test_the_slots_are_those_of_a_file_that_slick_accepts(tmp_path):
-    ours = exported(cases.single(), tmp_path)
-    theirs = read(CASES / "slick" / "example.slick")
-    assert set(ours.attributes) == set(theirs.attributes)
-    for name in ("MPs", "OMs", *CHARTS):
-        assert set(ours.slot(name).attributes) == set(theirs.slot(name).attributes)
-        assert ours.slot(name).classes == theirs.slot(name).classes
+def structure(item):
+    """Its type in R, its class, its number of dimensions, and the same of its slots or columns."""
+    if isinstance(item.value, np.ndarray):
+        kind = f"numbers in {item.numbers().ndim} dimensions"
+    else:
+        kind = "texts" if item.texts() else "an object" if item.value is None else "a list"
+    package = item.slot("class").slot("package").texts()
+    parts = item.attributes if item.value is None else dict(item.items())
+    inner = {name: structure(x) for name, x in parts.items() if name != "class"}
+    return kind, item.classes, package, sorted(item.attributes), inner
+
+
+def test_the_structure_is_that_of_a_file_that_slick_itself_wrote(tmp_path):
+    ours, theirs = exported(cases.steady([40, 50]), tmp_path), read(MADE_BY_SLICK)
+    assert structure(ours) == structure(theirs)
