@@ -237,7 +237,7 @@ def test_mutated_text_is_read_or_refused(tmp_path, kind, count):
         except mse.InputError:
             outcomes.add("refused")
         file.write_bytes(whole)
-    assert "refused" in outcomes
+    assert outcomes == {"read", "refused"}
 
 
 def test_negative_catch_numbers_are_gaps_that_the_estimates_fill(tmp_path):

@@ -268,11 +268,9 @@ def expected_results():
 def test_files_in_the_shapes_of_real_ones(name, flags, text):
     options = dict(re.findall(r"--(\w+) (\S+)", flags))
     if word := re.search(r"Refused, with `(\w+)`", text):
-        try:
-            said = " ".join(read(FAULTS / name).data.notes)
-        except InputError as error:
-            said = str(error)
-        assert word[1] in said and ("--catch" in said or "--add-rows" in said)
+        with pytest.raises(InputError, match=word[1]) as refusal:
+            read(FAULTS / name)
+        assert re.search("--catch|--add-rows", str(refusal.value))
     else:
         catch, *indices = map(eval, re.findall(r"^- .*: (\[.*\])", text, re.M))
         assert values(read(FAULTS / name, **options).data) == (catch, indices)

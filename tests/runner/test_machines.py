@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 
 import mse
-import mse.report
 from mse.io import outputs
 from mse.management import faults
 from mse.runner.identity import origins
@@ -109,20 +108,19 @@ print(importlib.reload(kernel).twice(3))
 
 
 @pytest.mark.slow
-def test_without_compiling_a_run_works_or_says_why_not(tmp_path):
+def test_without_compiling_a_run_works_but_a_vectorised_fit_says_why_not(tmp_path):
     code = """
 from procedures import F0n, ModelBased, Schaefer
 print(experiment.run(workers=1).dataset["catch"].mean().item())
 try:
-    refitted = experiment.replace(procedures={"a": ModelBased(Schaefer(), F0n(0))}).run(workers=1)
-    print(refitted.dataset["flag_count"].sel(flag="fallback").sum().item())
+    experiment.replace(procedures={"a": ModelBased(Schaefer(), F0n(0))}).run(workers=1)
 except mse.InputError as error:
     print(error)
 """
     done = python(SCRIPT + code, tmp_path, NUMBA_DISABLE_JIT="1")
     catch, refit = done.stdout.splitlines()
     assert float(catch) == 50
-    assert refit == "0" or "NUMBA_DISABLE_JIT is set" in refit
+    assert "NUMBA_DISABLE_JIT is set, but procedures.estimators." in refit
 
 
 @pytest.mark.slow
@@ -214,7 +212,7 @@ def test_no_old_report_is_left_beside_new_results(tmp_path, windows, monkeypatch
         outputs.Folder(out).write("report.html", results.procedures[0].encode())
 
     monkeypatch.setattr(mse.Results, "write", WRITE)
-    monkeypatch.setattr(mse.report, "write_report", draw)
+    monkeypatch.setattr("mse.report.page.write_report", draw)
     run(small(procedures={"old": SLOPE}), tmp_path)
     with (tmp_path / "performance.csv").open(), pytest.raises(OSError, match=r"performance\.csv"):
         run(small(procedures={"new": SLOPE}), tmp_path)
