@@ -31,6 +31,7 @@ from mse.model.targets import References
 from mse.observation.index import AgeSample, Index, Profiled
 from mse.observation.lengths import LengthSample
 from mse.observation.monitoring import Monitoring
+from mse.observation.other import OtherSeries
 from mse.observation.shortcut import Shortcut
 from mse.priors import Parameter
 from mse.results import Results, open_results
@@ -68,6 +69,7 @@ __all__ = [
     "Objective",
     "Observations",
     "OperatingModel",
+    "OtherSeries",
     "Parameter",
     "Procedure",
     "ProcedureError",
