@@ -90,7 +90,9 @@ def python(code, folder, **variables):
 
 def test_a_kernel_compiles_when_its_cache_is_full_or_damaged(tmp_path):
     pytest.importorskip("resource")
-    source = "from mse.numerics.compiling import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n"
+    source = (
+        "from mse.numerics.compiling import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n"
+    )
     (tmp_path / "kernel.py").write_text(source)
     code = """
 import importlib, pathlib, resource, kernel
