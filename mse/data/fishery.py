@@ -121,7 +121,12 @@ class Data:
         for name in self.catches.keys() & self.indices.keys():
             raise InputError(f"{name!r} names both a catch and an index. Rename one.")
         kinds: dict[str, Callable[[str, Any], Any]]
-        kinds = {"catches": _catch, "indices": _index, "ages": _ages, "lengths": checked_lengths}
+        kinds = {
+            "catches": _catch,
+            "indices": checked_index,
+            "ages": _ages,
+            "lengths": checked_lengths,
+        }
         for kind, check in kinds.items():
             checked = {name: check(name, x) for name, x in getattr(self, kind).items()}
             object.__setattr__(self, kind, checked)
@@ -227,7 +232,7 @@ def _catch(name: str, series: Series) -> Series:
     return series
 
 
-def _index(name: str, series: Series) -> Series:
+def checked_index(name: str, series: Series) -> Series:
     label = f"Index {name!r}"
     series = _series(label, series)
     good = np.isfinite(series.values) & (series.values > 0)

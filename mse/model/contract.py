@@ -150,10 +150,7 @@ class OperatingModel(Parameterised, ABC):
     @functools.cached_property
     def sources(self) -> tuple[Source, ...]:
         """Every series that can be observed."""
-        found = (*self.parts.observation.sources(), *self.extra_sources)
-        if len({x.key for x in found}) < len(found):
-            raise InputError("Two of the model's sources of one kind share a name. Rename one.")
-        return found
+        return self.parts.observation.with_extra(self.extra_sources)
 
     def with_data(self, data: Data) -> Self:
         """The same model for a longer or shorter record, less the settings that no longer apply."""

@@ -27,10 +27,7 @@ class ObservationModel:
         model = self.model
         for name, index in model.all_indices.items():
             self._check_years(f"Index {name!r}", model.data.indices[name].years, index.timing)
-            if isinstance(index.fishery, str):
-                alone = tuple(model.data.catches)[: len(model.data.catches) == 1]
-                fleets = model.fishery.names or alone
-                checks.one_of(f"fleet of the index {name!r}", index.fishery, fleets)
+            self._check_fleet(f"index {name!r}", index.fishery)
             yield IndexSource(
                 name=name,
                 timing=index.timing,
@@ -40,6 +37,23 @@ class ObservationModel:
                 series=model.data.indices[name],
                 first_year=model.first_year,
             )
+
+    def with_extra(self, extra: Sequence[Source]) -> tuple[Source, ...]:
+        found = list(self.sources())
+        for source in extra:
+            # Ages and lengths go by the name of what they are a sample of.
+            taken = [("other", "catch"), *((k, x.name) for x in found for k in (x.kind, "other"))]
+            if source.key in taken:
+                raise InputError(f"Two of the model's series are called {source.name!r}.")
+            self._check_fleet(f"series {source.name!r}", source.fishery)
+            found.append(source)
+        return tuple(found)
+
+    def _check_fleet(self, label: str, fleet: bool | str) -> None:
+        if isinstance(fleet, str):
+            catches = tuple(self.model.data.catches)
+            known = self.model.fishery.names or catches[: len(catches) == 1]
+            checks.one_of(f"fleet of the {label}", fleet, known)
 
     def _check_years(self, label: str, years: Ints, timing: float) -> None:
         model = self.model

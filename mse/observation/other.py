@@ -6,30 +6,32 @@ from typing import Self
 
 import numpy as np
 
-from mse.data.fishery import Data, Series
-from mse.errors import InputError
+from mse.data.fishery import Data, Series, checked_index
 from mse.numerics.arrays import Floats, Ints, total
 from mse.observation.index import check_lag
 from mse.observation.source import Programme, Sampler, Score, Source, Visible
 from mse.priors.values import Values
-from mse.settings.ranges import Positive, check_fields
+from mse.settings.ranges import Count, Fraction, Positive
+from mse.settings.spec import Spec
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class OtherSeries(Source):
+@dataclass(frozen=True, kw_only=True)
+class OtherSeries(Source, Spec):
     """A subclass writes `expected`, which is the median. Errors are lognormal and independent."""
 
     kind = "other"
 
     sigma: Positive
+    timing: Fraction = 0.0
+    lag: Count = 1
     past: Series | None = None
     """Real values, to which the model is fitted. Each counts once the catches reach its year."""
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        super().__post_init__()
         check_lag(f"The series {self.name!r}", self.lag, self.timing or float(bool(self.fishery)))
-        if self.past and not (self.past.values > 0).all():
-            raise InputError(f"Every past value of {self.name!r} must be above 0.")
+        if self.past is not None:
+            object.__setattr__(self, "past", checked_index(self.name, self.past))
 
     def real(self, data: Data) -> tuple[Ints, Floats]:
         if self.past is None:
@@ -38,7 +40,7 @@ class OtherSeries(Source):
         return known.years, known.values
 
     def until(self, year: int) -> Self:
-        return replace(self, past=self.past and self.past.between(last=year))
+        return replace(self, past=(self.past and self.past.between(last=year)) or None)
 
     def sampler(self, stock: Visible, future: Programme) -> Sampler:
         taken = set(future.taken(max(self.real(stock.model.data)[0].tolist(), default=None)))

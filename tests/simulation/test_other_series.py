@@ -7,14 +7,13 @@ import pytest
 from scipy import stats
 
 import mse
-from mse.observation.other import OtherSeries
 from mse.priors import Uniform
 from procedures import Refit
 from tests.stocks import at_mode, mode_of, project, series, toy_data, toy_production
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Eggs(OtherSeries):
+@dataclass(frozen=True, kw_only=True)
+class Eggs(mse.OtherSeries):
     def expected(self, stock):
         return 2 * stock.model.biomass(stock.moment(self.timing)[0], stock.p)
 
@@ -88,11 +87,14 @@ def test_advice_reads_as_far_as_the_catches_reach():
 
 def test_what_cannot_work_is_refused():
     eggs = Eggs(name="eggs", sigma=0.1)
-    with pytest.raises(mse.InputError, match="share a name"):
-        toy_production(extra_sources=[eggs, eggs])
+    for name in ("eggs", "cpue", "catch"):
+        with pytest.raises(mse.InputError, match=f"are called '{name}'"):
+            toy_production(extra_sources=[eggs, eggs.replace(name=name)])
+    with pytest.raises(mse.InputError, match="fleet of the series"):
+        toy_production(extra_sources=[eggs.replace(fishery="trawl")])
     with pytest.raises(mse.InputError, match="not known when"):
         Eggs(name="eggs", sigma=0.1, timing=0.5, lag=0)
-    with pytest.raises(mse.InputError, match="above 0"):
+    with pytest.raises(mse.InputError, match="above zero"):
         Eggs(name="eggs", sigma=0.1, past=series(2009, [1, 0]))
     with pytest.raises(mse.InputError, match="extra_sources"):
         Refit(toy_production(K=Uniform(800, 3000), extra_sources=[eggs]))
