@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -41,32 +40,6 @@ from mse.report.verdicts import verdicts
 _TRACEBACKS, _INDICES = 5, 6
 
 
-@dataclass(frozen=True)
-class _View:
-    """What the reader sees of one scenario, or of the weighted set."""
-
-    name: str
-    fit: int | None
-    table: tables.PageTable
-    kobe: list[tables.PageTable]
-    shares: list[tables.PageTable]
-    sweep: Picture | None
-    tradeoff: Picture
-    outcomes: Picture
-    risks: list[Picture]
-    projections: dict[str, Picture]
-    controls: dict[str, Picture]
-
-
-@dataclass(frozen=True)
-class _Model:
-    scenarios: list[str]
-    fit: Fit
-    table: tables.PageTable
-    checks: tables.PageTable | None
-    pictures: list[tuple[str, Picture]]
-
-
 def write_report(results: Findings, out: str | os.PathLike[str]) -> None:
     """Write report.html, which needs no other file, and each of its figures under figures/."""
     folder = outputs.Folder(Path(out))
@@ -84,7 +57,7 @@ def write_report(results: Findings, out: str | os.PathLike[str]) -> None:
         scenarios=tables.scenarios(subject),
         models=models,
         fit_count=len(set(results.fits.values())),
-        has_chains=any("R-hat" in [x.heading for x in m.table.columns] for m in models),
+        has_chains=any("R-hat" in [x.heading for x in m["table"].columns] for m in models),
         long_term=scanned,
         differences_of=tables.differences,
         future_of=tables.future,
@@ -127,7 +100,7 @@ def _sharing(subject: Subject) -> list[list[str]]:
     return [group for group in subject.sharing if few or set(group) & set(subject.singles)]
 
 
-def _models(subject: Subject, plots: Plots, gallery: Gallery) -> list[_Model]:
+def _models(subject: Subject, plots: Plots, gallery: Gallery) -> list[dict[str, Any]]:
     stems, models = text.file_stems(subject.scenarios), []
     for scenarios in _sharing(subject):
         first = scenarios[0]
@@ -139,8 +112,8 @@ def _models(subject: Subject, plots: Plots, gallery: Gallery) -> list[_Model]:
             if figure.applies(fit.dataset) and not figure.unless(fit.dataset)
             for part, draw in _parts(plots, plot, first, fit).items()
         ]
-        estimates = tables.estimates(subject, fit)
-        models.append(_Model(scenarios, fit, estimates, tables.index_checks(fit), pictures))
+        shown = {"table": tables.estimates(subject, fit), "checks": tables.index_checks(fit)}
+        models.append({"scenarios": scenarios, "fit": fit, "pictures": pictures, **shown})
     return models
 
 
@@ -182,7 +155,8 @@ def _procedures(subject: Subject, plots: Plots, gallery: Gallery) -> dict[str, A
 
 def _view(
     subject: Subject, plots: Plots, gallery: Gallery, shares: meeting.Shares, scenario: str | None
-) -> _View:
+) -> dict[str, Any]:
+    """What the reader sees of one scenario, or of the weighted set."""
     name, stems = subject.view_name(scenario), text.file_stems(subject.procedures)
     # The plots with which the page opens have the plainest names.
     places = [*subject.scenarios, *filter(None, subject.views)]
@@ -190,7 +164,6 @@ def _view(
     swept = subject.crowded and sweep_plots.settings(subject)
     # Ranges of outcomes would squeeze a crowd of procedures into a blot.
     bars: Any = "error" if subject.crowded else "outcomes"
-    others = [subject.stock, subject.variation]
     # The default is always shown, as a study's own risk may cover only some of the years.
     risks = {subject.risk: "own_risk"} if subject.risk in subject.yearly else {}
     risks["risk_worst_year"] = "risk"
@@ -200,26 +173,27 @@ def _view(
         return gallery.add(draw, f"{what}: {name}", *parts, stem)
 
     featured = subject.palette.featured
-    return _View(
-        name,
-        next((i for i, group in enumerate(_sharing(subject)) if scenario in group), None),
-        tables.performance(subject, scenario),
-        meeting.kobe_matrices(subject, scenario),
-        shares.tables(scenario),
-        add(plots.sweep, "The sweep", "sweep") if swept else None,
-        add(plots.tradeoff, "Catch and risk", "tradeoff"),
-        add(plots.tradeoff, "Catch, biomass and stability", "outcomes", x=others, intervals=bars),
-        [add(plots.risk, "Risk by year", plot, statistic=x) for x, plot in risks.items()],
-        {
+    outcomes = partial(plots.tradeoff, [subject.stock, subject.variation], intervals=bars)
+    return {
+        "name": name,
+        "fit": next((i for i, group in enumerate(_sharing(subject)) if scenario in group), None),
+        "table": tables.performance(subject, scenario),
+        "kobe": meeting.kobe_matrices(subject, scenario),
+        "shares": shares.tables(scenario),
+        "sweep": add(plots.sweep, "The sweep", "sweep") if swept else None,
+        "tradeoff": add(plots.tradeoff, "Catch and risk", "tradeoff"),
+        "outcomes": add(outcomes, "Catch, biomass and stability", "outcomes"),
+        "risks": [add(plots.risk, "Risk by year", plot, statistic=x) for x, plot in risks.items()],
+        "projections": {
             x: add(plots.projections, f"Projections of {x}", "projections", stems[x], procedures=x)
             for x in (featured if subject.has_paths else ())
         },
-        {
+        "controls": {
             x: add(plots.controls, f"Controls of {x}", "controls", stems[x], procedure=x)
             for x in featured
             if control_plots.steers(subject, x)
         },
-    )
+    }
 
 
 def _tracebacks(subject: Subject) -> list[tuple[str, str, str]]:
