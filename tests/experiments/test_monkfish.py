@@ -1,5 +1,8 @@
 """Against Iiyambo (2006), or a separate implementation where the thesis has only figures."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -80,3 +83,20 @@ def test_the_tac_falls_then_climbs_and_deeper_cuts_avert_most_collapses(results)
     runs = [results.trajectories("low_steepness", name) for name in ("f_-0.1", "f_-0.1_down25")]
     before, after = ((run.depletion.min(axis=1) < 0.05).sum() for run in runs)
     assert after < before / 2
+
+
+def test_the_readme_states_our_medians_to_within_monte_carlo_error(results):
+    text = (Path(__file__).parents[2] / "experiments/monkfish/README.md").read_text("utf-8")
+    table = results.performance().set_index(["scenario", "procedure", "statistic"])["median"]
+    rows = re.findall(r"^\| `(\w+)`[^|]*\|(?: `(\S+)` \|)?(.* / .*)", text, re.MULTILINE)
+    assert len(rows) == len(TABLE_4_1) + len(CLOSED_LOOP)
+    for scenario, procedure, cells in rows:
+        stated = [float(x.split("/")[-1].replace(",", "")) for x in cells.split("|")[:-1]]
+        if procedure:
+            names = ("final_depletion", "average_catch", "aav")
+            depletion, *rest = (table[scenario, procedure, x] for x in names)
+            assert depletion == pytest.approx(stated[0], abs=0.03), (scenario, procedure)
+            assert rest == pytest.approx(stated[1:], rel=0.05), (scenario, procedure)
+        else:
+            medians = results.fits[scenario].table().set_index("quantity")["median"]
+            assert medians[QUANTITIES].tolist() == pytest.approx(stated, rel=0.05), scenario
