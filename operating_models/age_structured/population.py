@@ -33,12 +33,13 @@ class BuiltPopulation(Population):
         return super().biomass_unit if biology.fecundity is None else biology.unit or ""
 
     def tables(self, p: Values) -> Tables:
-        builder = Builder(self.model, p)
+        model = self.model
+        builder = Builder(model, p)
         life = self._by_year("future_biology", functools.cache(builder.life))
         gear = self._by_year("future_selectivity", functools.cache(builder.gear))
-        first = Year(self.structure, life.at(self.model.first_year), gear.at(self.model.first_year))
+        first = Year(self.structure, life.at(model.first_year), gear.at(model.first_year))
         R0 = p["K"] / equilibrium.per_recruit(first).spawning
-        fleets = self.model.all_fleets.values()
+        fleets = model.all_fleets.values()
         known = all(x.discard_survival is not None or not x.share for x in fleets)
         worth = np.array([x.mean_weight or 0.0 for x in fleets])
         return Tables(
@@ -54,18 +55,19 @@ class BuiltPopulation(Population):
         )
 
     def _by_year(self, name: str, build: Any) -> ByYear[Any]:
+        model = self.model
         # Lengths tie the two together: growth moves selectivity at age, and selection the weights.
-        years, sized = self.model.curves.years, self.model.curves.edges is not None
+        years, sized = model.curves.years, model.curves.edges is not None
         changes = sorted(set().union(*years.values()) if sized else years[name]) or [
-            self.model.first_year
+            model.first_year
         ]
         past = ByYear({year: build(year) for year in changes})
-        if (chosen := getattr(self.model, name)) is None:
+        if (chosen := getattr(model, name)) is None:
             return past
         pool = [past.at(year) for year in range(chosen.first, chosen.last + 1)]
-        entries = {year: x for year, x in past.entries.items() if year < self.model.managed_year}
-        present = past.at(self.model.managed_year) if name == "future_biology" else None
-        entries[self.model.managed_year] = mean(pool)
+        entries = {year: x for year, x in past.entries.items() if year < model.managed_year}
+        present = past.at(model.managed_year) if name == "future_biology" else None
+        entries[model.managed_year] = mean(pool)
         return ByYear(entries, pool if chosen.resample else (), present)
 
     def _curve(self, R0: Floats, p: Values) -> recruitment.RecruitmentCurve:
@@ -80,14 +82,15 @@ class BuiltPopulation(Population):
         return {**p, "R0": p["calendar"].tables.recruitment.R0}
 
     def start(self, p: Values) -> Numbers:
-        structure, year, ages = self.structure, self.model.first_year, len(self.structure.ages)
-        if self.model.numbers is not None:
-            builder = Builder(self.model, p)
+        model = self.model
+        structure, year, ages = self.structure, model.first_year, len(self.structure.ages)
+        if model.numbers is not None:
+            builder = Builder(model, p)
             numbers = builder.cells(year, 0, functools.partial(builder.value, "numbers"))
             recruits = total(numbers[::ages]) * np.ones_like(p["K"])
             return self.state(p, numbers, year, recruits=recruits, spawned=[p["K"]] * structure.lag)
         first = p["calendar"].before_events(year)
-        if self.model.initial_depletion == 1:
+        if model.initial_depletion == 1:
             found = Balance(equilibrium.per_recruit(first), p["R0"])
         else:
             found = self._depleted(p, first)
@@ -104,17 +107,18 @@ class BuiltPopulation(Population):
 
     def _depleted(self, p: Values, year: Year) -> Balance:
         """The equilibrium at the initial depletion, or NaN where fishing cannot bring it about."""
+        model = self.model
         catches, curve = (
-            self.model.fishery.catches(self.model.data),
+            model.fishery.catches(model.data),
             p["calendar"].tables.recruitment,
         )
         first = catches[:, np.argmax(catches.sum(axis=0) > 0)]  # the first year with a catch
-        mix = year.season_shares * (first if first.any() else self.model.fishery.shares)[:, None]
+        mix = year.season_shares * (first if first.any() else model.fishery.shares)[:, None]
 
         def at(level: Floats) -> Balance:
             return Balance.at(year, curve, equilibrium.balanced(year, mix, level))
 
-        lost, most = 1 - p["initial_depletion"], self.model.max_harvest_rate
+        lost, most = 1 - p["initial_depletion"], model.max_harvest_rate
         found = at(reaching(lambda x: 1 - at(x).biomass / p["K"], lost, lost / 10, most, 0 * lost))
         met = np.abs(found.biomass / p["K"] - p["initial_depletion"]) < 1e-6
         return found._replace(recruits=np.where(met, found.recruits, np.nan))

@@ -19,6 +19,8 @@ from operating_models.population.steady import PopulationEquilibria
 
 
 class DrawBuilder:
+    """Without noise, the best fit is the one draw."""
+
     def __init__(self, population: AssessedPopulation, seen: AssessedSampling) -> None:
         self.population, self.model, self._seen = population, population.model, seen
 
@@ -27,80 +29,69 @@ class DrawBuilder:
         return self.made(True)
 
     def made(self, noisy: bool) -> AssessedDraws:
+        model, population = self.model, self.population
         draws = self.parameters(noisy)
-        p = self.population.prepare(draws)
-        past, years = p["past"], range(self.model.first_year, self.model.managed_year)
+        p = population.prepare(draws)
+        past, years = p["past"], range(model.first_year, model.managed_year)
         rows, seen = [], {name: list[Floats]() for name in self._seen.continued}
         for year in years:
             passage = past.passage(year)
             rows.append([past.spawning[year], passage.harvest_rate, passage.F, passage.recruits])
             for name in (k for k, x in self._seen.continued.items() if year in x.series.years):
-                seen[name].append(index_value(passage, self.model.yearly, name))
+                seen[name].append(index_value(passage, model.yearly, name))
         blank, known = np.full_like(p["K"], np.nan), past.present[1]
-        biomass = self.population.biomass(
-            self.population.present(p, Forcing(self.model.max_harvest_rate)), p
-        )
+        biomass = population.biomass(population.present(p, Forcing(model.max_harvest_rate)), p)
         rows.append([biomass, blank, blank, blank if known is None else known])
         fits = {}
         for name, index in self._seen.continued.items():
             own, fit = index.draws(np.array(seen[name]), p["K"])
             draws |= {f"{name}.{key}": x for key, x in own.items()}
             fits[name] = Fitted(index.series.years, fit, index.sigma)
-        draws |= {"M": self.population.mean_M(past) * np.ones_like(p["K"])} | self._last_deviation(
-            p
-        )
-        tables, fitted = np.array(rows).swapaxes(0, 1), self.model.fitted_curves
+        draws["M"] = population.mean_M(past) * np.ones_like(p["K"])
+        draws |= self._last_deviation(p)
+        tables, fitted = np.array(rows).swapaxes(0, 1), model.fitted_curves
         return AssessedDraws(
-            source=self.population.sample.source if noisy else "the best fit",
+            source=population.sample.source if noisy else "the best fit",
             draws=draws,
             biomass=tables[0],
             harvest_rate=tables[1],
             F=tables[2],
             recruits=tables[3],
             indices=fits,
-            pairs=fitted.pairs(self.model.assessment) if fitted else None,
+            pairs=fitted.pairs(model.assessment) if fitted else None,
             warnings=self._cautions(noisy)
-            + (fitted.cautions(self.model.assessment, p) if fitted else []),
+            + (fitted.cautions(model.assessment, p) if fitted else []),
         )
 
     def parameters(self, noisy: bool) -> dict[str, Floats]:
+        model = self.model
         sample = self.population.sample if noisy else SourceDraws()
-        count = (
-            self.model.draws
-            if noisy and self.model.fitted_curves and sample.count == 1
-            else sample.count
-        )
+        count = model.draws if noisy and model.fitted_curves and sample.count == 1 else sample.count
         ones = np.ones(count)
-        if self.model.own_curve:
-            sigma, rho, _ = self.model.own_curve.spread
-            virgin = sample.values.get("K", self.model.own_curve.given.S0) * ones
+        if model.own_curve:
+            sigma, rho, _ = model.own_curve.spread
+            virgin = sample.values.get("K", model.own_curve.given.S0) * ones
             found = {
                 "K": virgin,
                 VIRGIN: virgin,
-                "steepness": self.model.own_curve.steepness(sample) * ones,
+                "steepness": model.own_curve.steepness(sample) * ones,
             }
             found |= {SIGMA: sample.values.get("sigma", sigma) * ones, AUTOCORRELATION: rho * ones}
         else:
-            assert self.model.fitted_curves
-            scale = max(
-                self.population.best.spawning[x][0]
-                for x in range(self.model.first_year, self.model.managed_year)
-            )
-            found = {
-                "K": scale * ones,
-                **self.model.fitted_curves.draws(self.model.assessment, count, noisy),
-            }
-        assert self.model.deviations
-        for name, value in self.model.deviations.parameters().items():
+            assert model.fitted_curves
+            scale = max(x[0] for x in self.population.best.spawning.values())
+            found = {"K": scale * ones, **model.fitted_curves.draws(model.assessment, count, noisy)}
+        assert model.deviations
+        for name, value in model.deviations.parameters().items():
             if isinstance(value, int | float):
                 found[f"deviations.{name}"] = value * ones
         found |= {SOURCE_DRAW: np.arange(count, dtype=np.float64)} if noisy else {}
-        if ((level := self._level(found, self.model.recruitment_level) * ones) != 1).any():
+        if ((level := self._level(found, model.recruitment_level) * ones) != 1).any():
             found[LEVEL] = level
-        elif self.model.fitted_curves and (recent := self._recent(found)):
+        elif model.fitted_curves and (recent := self._recent(found)):
             found[RECENT] = recent[1]
-        if self.model.own_curve:
-            if self.model.recruitment_level:
+        if model.own_curve:
+            if model.recruitment_level:
                 found[RUN_K] = self.closed(found | {LEVEL: self._level(found, None) * ones})
             found["K"] = self.closed(found)
             if not (found["K"] > 0).all():
@@ -137,29 +128,29 @@ class DrawBuilder:
 
     def _recent(self, p: Values) -> tuple[range, Floats] | None:
         """The last ten years with estimated recruits, and each draw's over the future's mean."""
-        last = self.model.managed_year - 1
-        if self.model.own_curve and (estimated := self.model.own_curve.given.deviations):
-            last = min(int(estimated.years[-1]) + self.population.structure.lag, last)
-        years = range(
-            max(last + 1 - DECADE, self.model.first_year + self.population.structure.lag), last + 1
-        )
+        model, population = self.model, self.population
+        last = model.managed_year - 1
+        if model.own_curve and (estimated := model.own_curve.given.deviations):
+            last = min(int(estimated.years[-1]) + population.structure.lag, last)
+        years = range(max(last + 1 - DECADE, model.first_year + population.structure.lag), last + 1)
         if len(years) < DECADE / 2:
             return None
-        ratios = self._over_curve(p, years) / np.exp(self.population.excess(p))
+        ratios = self._over_curve(p, years) / np.exp(population.excess(p))
         # Chance alone seldom moves a mean by more than 1.645 standard errors.
-        chance = 1.645 * np.median(self.population.sigma(p)) / len(years) ** 0.5
+        chance = 1.645 * np.median(population.sigma(p)) / len(years) ** 0.5
         return (years, ratios) if abs(np.log(np.median(ratios))) > max(chance, 0.1) else None
 
     def _last_deviation(self, p: Values) -> dict[str, Floats]:
         """That of the latest recruits that were estimated, from which the next go on."""
-        assert self.model.deviations
+        model = self.model
+        assert model.deviations
         known = p["past"].present[1]
-        year = self.model.managed_year - (known is None)
+        year = model.managed_year - (known is None)
         strength = self.population.strength(p, year, known)
-        own = self.model.deviations.select(p, "deviations")
-        sigma = self.model.deviations.sigmas(own, [self.model.managed_year])[0]
-        deviation = np.log(np.maximum(strength, 1e-300)) - self.model.deviations.log_mean(sigma)
-        if self.model.own_curve and SOURCE_DRAW in p:  # A forecast's own level takes its place.
+        own = model.deviations.select(p, "deviations")
+        sigma = model.deviations.sigmas(own, [model.managed_year])[0]
+        deviation = np.log(np.maximum(strength, 1e-300)) - model.deviations.log_mean(sigma)
+        if model.own_curve and SOURCE_DRAW in p:  # A forecast's own level takes its place.
             deviation = deviation * (year + 1 not in p["calendar"].tables.first_recruitment)
         return {column(DEVIATION, year): np.clip(deviation, -3 * sigma, 3 * sigma)}
 

@@ -44,10 +44,8 @@ class AssessedEquilibria(PopulationEquilibria):
     def usual_cap(self) -> float:
         kind, level = proxy(self.model.assessment.proxy) or ("", 0)
         spr = level if kind == "spr" else self._own_spr or USUAL_SPR
-        population = self._draws.population
-        return usual_cap(
-            Year(population.structure, *population.future.lasting), self.model.fishery, spr
-        )
+        year = Year(self._draws.population.structure, *self._draws.population.future.lasting)
+        return usual_cap(year, self.model.fishery, spr)
 
     @property
     def own_references(self) -> tuple[str, ...]:
@@ -56,30 +54,29 @@ class AssessedEquilibria(PopulationEquilibria):
     @cached_property
     def msy_definition(self) -> tuple[Target | None, str]:
         """The user's, or the run's. A yield curve without a real top needs a proxy too."""
-        target, why = proxy(self.model.references.f_msy), ""
-        if self.model.fitted_curves and not target:
-            F, why = found_F(
-                self.model, self._draws.drawn, capped=self.model.references.f_msy is None
-            )
+        model = self.model
+        target, why = proxy(model.references.f_msy), ""
+        if model.fitted_curves and not target:
+            F, why = found_F(model, self._draws.drawn, capped=model.references.f_msy is None)
             return ("F", F), why
-        if self.model.fitted_curves and target and target[0] != "F":  # Such a study has one F_MSY.
-            each = target_F(self.model, self.model.prepare(self._draws.parameters(False)), target)
+        if model.fitted_curves and target and target[0] != "F":  # Such a study has one F_MSY.
+            each = target_F(model, model.prepare(self._draws.parameters(False)), target)
             return ("F", float(each[0])), in_words(target)
-        if self.model.references.f_msy is not None:
+        if model.references.f_msy is not None:
             return target, in_words(target)
-        p, own = self.model.prepare(self._draws.parameters(False)), self._own_spr
-        if target := proxy(self.model.assessment.proxy):
-            why = f", as {self.model.assessment.proxy_reason}"
-        elif has_top(self.model, self._unraised(p), LEAST if own else 0):
+        p, own = model.prepare(self._draws.parameters(False)), self._own_spr
+        if target := proxy(model.assessment.proxy):
+            why = f", as {model.assessment.proxy_reason}"
+        elif has_top(model, self._unraised(p), LEAST if own else 0):
             return None, self._top_in_words
         else:
             target, why = ("spr", own or USUAL_SPR), ", as the yield has no real top"
             why += " and the assessment puts MSY there" if own else ""
-        level = proxy_level(self.model, p, target)[0]
-        if np.isnan(level) and self.model.max_harvest_rate < self.usual_cap:
+        level = proxy_level(model, p, target)[0]
+        if np.isnan(level) and model.max_harvest_rate < self.usual_cap:
             raise InputError(
                 f"F_MSY is {in_words(target)}{why}. No harvest rate up to max_harvest_rate="
-                f"{self.model.max_harvest_rate:g} gives it. Raise that or leave it out, or give "
+                f"{model.max_harvest_rate:g} gives it. Raise that or leave it out, or give "
                 "references=mse.References(f_msy=...)."
             )
         if not level > 0:
@@ -89,10 +86,11 @@ class AssessedEquilibria(PopulationEquilibria):
     @property
     def _raised(self) -> float:
         """The factor by which the import, and not the user, has raised the assessment's curve."""
-        if not self.model.own_curve:
+        model = self.model
+        if not model.own_curve:
             return 1.0
-        factor = 1.0 if self.model.recruitment_level else self.model.own_curve.spread[2]
-        return max(factor * self.model.own_curve.given.raised, 1.0)
+        factor = 1.0 if model.recruitment_level else model.own_curve.spread[2]
+        return max(factor * model.own_curve.given.raised, 1.0)
 
     def _unraised(self, p: Values) -> Values:
         if self._raised == 1:

@@ -64,40 +64,40 @@ class AssessedPopulation(Population):
             return found
         if SOURCE_DRAW not in p:
             return Reconstruction(self.model.yearly, SourceDraws(count=len(p["K"])), self.best)
-        return Reconstruction(
-            self.model.yearly, self.sample.take(p[SOURCE_DRAW].astype(np.int64)), self.best
-        )
+        drawn = self.sample.take(p[SOURCE_DRAW].astype(np.int64))
+        return Reconstruction(self.model.yearly, drawn, self.best)
 
     def prepare(self, p: Values) -> Values:
         return super().prepare({**p, "past": self.past(p)})
 
     def _curve(self, p: Values, past: Reconstruction) -> RecruitmentCurve:
-        if self.model.own_curve:
-            curve = self.model.own_curve.curve(past.sample)
+        model = self.model
+        if model.own_curve:
+            curve = model.own_curve.curve(past.sample)
             return Raised(curve, p[LEVEL]) if LEVEL in p else curve
-        assert self.model.fitted_curves
-        return self.model.fitted_curves.curve(p, p.get(LEVEL))
+        assert model.fitted_curves
+        return model.fitted_curves.curve(p, p.get(LEVEL))
 
     def tables(self, p: Values) -> Tables:
+        model = self.model
         past, future = self.past(p), self.future
 
         def drawn(life: Life) -> Life:
-            return self.model.yearly.with_mortality(life, past.sample.M)
+            return model.yearly.with_mortality(life, past.sample.M)
 
         curve, first = self._curve(p, past), {}
-        if self.model.own_curve and not self.model.recruitment_level:
-            first = self.model.own_curve.forecast_curves(past.sample, SOURCE_DRAW in p)
-        elif self.model.fitted_curves and RECENT in p:
-            last = self.model.managed_year - 1
-            first = {
-                last + k: self.model.fitted_curves.curve(p, _easing(p, k)) for k in range(DECADE)
-            }
-        if coming := self.model.assessment.coming:
+        if model.own_curve and not model.recruitment_level:
+            first = model.own_curve.forecast_curves(past.sample, SOURCE_DRAW in p)
+        elif model.fitted_curves and RECENT in p:
+            last = model.managed_year - 1
+            first = {last + k: model.fitted_curves.curve(p, _easing(p, k)) for k in range(DECADE)}
+        if coming := model.assessment.coming:
             pairs = zip(coming.years.tolist(), coming.values.tolist(), strict=True)
             # Each is as far off as the draw's other fish are, and has no further noise.
             error = total(past.present[0]) / total(self.best.present[0])
             first |= {year: Raised(curve, 1e30, recruits * error) for year, recruits in pairs}
-        lives, survival = future.life, self.model.discard_survival
+        lives, survival = future.life, model.discard_survival
+        by_fleet = None if survival is None else np.full((len(future.steady), 1), survival)
         return Tables(
             life=ByYear(
                 Lazy(list(lives.entries), lambda year: drawn(lives.entries[year])),
@@ -108,32 +108,30 @@ class AssessedPopulation(Population):
             recruitment=curve,
             first_recruitment=first,
             benchmark=(drawn(future.lasting[0]), future.lasting[1]),
-            discard_survival=None
-            if survival is None
-            else np.full((len(future.steady), 1), survival),
-            classes=self.model.yearly.classes,
+            discard_survival=by_fleet,
+            classes=model.yearly.classes,
         )
 
     def over_years(self, p: Values, timeline: Timeline) -> Values:
+        model = self.model
         noisy = SOURCE_DRAW in p and timeline.noisy
-        if noisy and self.model.own_curve and (excess := self.excess(p)).any():
+        if noisy and model.own_curve and (excess := self.excess(p)).any():
             # The level has the deviations' mean, so that reference points do.
-            first = self.model.managed_year + (p["past"].present[1] is not None)
+            first = model.managed_year + (p["past"].present[1] is not None)
             timeline.edit("productivity", first)[...] /= np.exp(excess)
-        if self.model.fitted_curves and isinstance(self.model.deviations, Usual):
-            noise = timeline.edit("noise", self.model.managed_year)
+        if model.fitted_curves and isinstance(model.deviations, Usual):
+            noise = timeline.edit("noise", model.managed_year)
             level = _easing(p, np.arange(1, len(noise) + 1)[:, None]) * p.get(LEVEL, 1.0)
-            np.minimum(noise, self.model.fitted_curves.strongest(p, level), out=noise)
-        for year in (
-            self.model.assessment.coming.years.tolist() if self.model.assessment.coming else ()
-        ):
+            np.minimum(noise, model.fitted_curves.strongest(p, level), out=noise)
+        for year in model.assessment.coming.years.tolist() if model.assessment.coming else ():
             timeline.edit("noise", year, year)[...] = 1
         return super().over_years(p, timeline)
 
     def sigma(self, p: Values) -> Floats:
-        assert self.model.deviations
-        own = deviation_settings(self.model, p)
-        sigma: Floats = self.model.deviations.sigmas(own, [self.model.managed_year + 1000])[0]
+        model = self.model
+        assert model.deviations
+        own = deviation_settings(model, p)
+        sigma: Floats = model.deviations.sigmas(own, [model.managed_year + 1000])[0]
         return sigma
 
     def excess(self, p: Values) -> Floats:
@@ -189,14 +187,16 @@ class AssessedPopulation(Population):
 
     def mean_M(self, past: Reconstruction) -> Floats:
         """In the last year with a catch, weighted by spawning output."""
-        year = self.model.managed_year - 1
-        life = self.model.yearly.with_mortality(self.model.yearly.lives[year], past.sample.M)
+        model = self.model
+        year = model.managed_year - 1
+        life = model.yearly.with_mortality(model.yearly.lives[year], past.sample.M)
         M = total(life.M * np.array(self.structure.seasons)[:, None, None])
-        output = self.model.yearly.stock(year)[0] * life.fecundity + 1e-300
+        output = model.yearly.stock(year)[0] * life.fecundity + 1e-300
         return total(M * output) / total(output)
 
     def with_break(self, Blim: float) -> OperatingModel | None:
-        if not self.model.fitted_curves:
+        model = self.model
+        if not model.fitted_curves:
             return None
-        curves = self.model.fitted_curves.with_break(self.model.assessment, Blim)
-        return dataclasses.replace(self.model, recruitment=curves)
+        curves = model.fitted_curves.with_break(model.assessment, Blim)
+        return dataclasses.replace(model, recruitment=curves)

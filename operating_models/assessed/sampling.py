@@ -25,28 +25,24 @@ class AssessedSampling(ContinuedIndices, PopulationSampling):
 
     @cached_property
     def continued(self) -> dict[str, Continued]:
-        yearly, found = self.model.yearly, {}
+        yearly, best, found = self.model.yearly, self._population.best, {}
         for name, survey in yearly.surveys.items():
             series = self.model.assessment.data.indices[name]
             if series.years[0] < yearly.first or series.years[-1] >= yearly.managed:
                 raise InputError(f"The index {name!r} has values outside the assessment's years.")
             years = series.years.tolist() if survey.expected is None else []
-            seen = np.array(
-                [index_value(self._population.best.passage(y), yearly, name)[0] for y in years]
-            )
+            seen = np.array([index_value(best.passage(y), yearly, name)[0] for y in years])
             fitted = best_fit(series, survey, seen)
             found[name] = Continued(series, survey, fitted, yearly.managed - 1)
         return found
 
     def indices(self) -> dict[str, Index]:
-        seasons, found = self.model.assessment.seasons, {}
+        seasons, future, found = self.model.assessment.seasons, self._population.future, {}
         for name, x in self.continued.items():
             within = 0.5 if x.survey.kind == "catch" else min(x.survey.timing, 1 - 1e-6)
             timing = sum(seasons[: x.survey.season]) + within * seasons[x.survey.season]
             fleet = x.survey.fleet if x.survey.fleet in self.model.yearly.fleets else None
-            found[name] = x.index(
-                timing, fleet if fleet and self._population.future.fishes(fleet) else False
-            )
+            found[name] = x.index(timing, fleet if fleet and future.fishes(fleet) else False)
         return found
 
     @cached_property
