@@ -12,6 +12,8 @@ from mse.model.contract import OperatingModel
 from mse.simulation.ledger import Ledger
 from mse.simulation.scenario import Scenario
 
+_KINDS = {"indices": "index", "ages": "age sample", "lengths": "length sample", "other": "series"}
+
 
 def length_lag(ledger: Ledger, name: str) -> int:
     """A sample that the study does not simulate comes in with the catches."""
@@ -27,24 +29,30 @@ def on_lags(ledger: Ledger, scenario: Scenario, data: Data, year: int) -> Iterat
             f"The catch for {spans(hidden)} is not used, as the procedure was tested with a lag "
             f"of {ledger.catch.lag}."
         )
-    for kind, what in (("indices", "index"), ("ages", "age sample"), ("lengths", "length sample")):
+    for kind, what in _KINDS.items():
         for name, record in ledger.records(kind).items():
-            if name not in getattr(data, kind):
+            if kind == "other":
+                source = ledger.sources[kind, name][0]
+                years, past = source.real(data)[0], source.real(study)[0]
+            elif name in getattr(data, kind):
+                years, own = getattr(data, kind)[name].years, getattr(study, kind).get(name)
+                past = years[:0] if own is None else own.years
+            else:
                 continue
-            years, until = getattr(data, kind)[name].years, year - record.lag
+            until = year - record.lag
             if len(hidden := years[years > until]):
                 yield (
                     f"The {what} {name!r} for {spans(hidden)} is not used, as the procedure was "
                     f"tested with a lag of {record.lag}."
                 )
             simulated = range(ledger.first_year - record.lag + delay, until + 1)
-            past = getattr(study, kind).get(name)
-            last = simulated.start - 1 if past is None else int(past.years[-1])
+            last = max(past.tolist(), default=simulated.start - 1)
             due = scenario.plan(name).taken(simulated, last)
             if lacking := [x for x in due if x not in years]:
+                latest = f" Its latest is for {years[-1]}." if len(years) else ""
                 yield (
                     f"The {what} {name!r} has no value for {spans(lacking)}, which the procedure "
-                    f"had in the simulations. Its latest is for {years[-1]}."
+                    f"had in the simulations.{latest}"
                 )
     for name in ledger.records("ages"):
         if name not in data.ages:
@@ -67,11 +75,11 @@ def on_changes(model: OperatingModel, data: Data, revisions: bool = True) -> Ite
         )
     if not revisions:
         return
-    pairs = (
-        {}
-        if ("catches", "catch") in model.parts.observation.invented
-        else {"The catch": (study.catch, data.catch)}
-    )
+    pairs = {"The catch": (study.catch, data.catch)} if model.parts.past.has_real_catches else {}
+    others = model.parts.observation.of_kind("other")
+    for name, source in others.items():
+        if source.past and name in data.indices:
+            pairs[f"The series {name!r}"] = source.past, data.indices[name]
     for name, series in study.indices.items():
         if ("indices", name) in model.parts.observation.invented:
             continue
@@ -80,7 +88,7 @@ def on_changes(model: OperatingModel, data: Data, revisions: bool = True) -> Ite
         else:
             yield f"The data lack the index {name!r}, with which the procedure was tested."
     for name in data.indices:
-        if name not in study.indices:
+        if name not in study.indices and name not in others:
             yield (
                 f"The index {name!r} is not in the study, so its use was never tested. The "
                 f"procedure can see it. To leave it out, add --ignore {name!r}."

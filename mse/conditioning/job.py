@@ -236,7 +236,7 @@ class Conditioning(Spec):
             del priors["K"]
         summary.add_draws(dataset, names, table, list(estimated), priors, (rhat, ess, tail))
         warnings = [*(sample.warnings if sample else ()), *fit_warnings.on_shortfall(history)]
-        warnings += surprises.about(self.model, dataset)
+        warnings += [*surprises.about(self.model, dataset), *surprises.wide_others(history)]
         if faults := diagnostics.shortfalls(names, rhat, ess, tail):
             warnings.insert(0, fit_warnings.unconverged(faults))
         dataset.attrs = {"noisy": int(noisy), "warnings": warnings}

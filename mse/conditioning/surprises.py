@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from mse.conditioning.history import History, fitted_sources
 from mse.model.contract import OperatingModel
 from mse.numerics.arrays import Floats
+from mse.observation.other import OtherSeries
 
 _WIDE = 1.75
 """The root mean square of standardised residuals, which should be one, that draws a warning."""
@@ -16,6 +18,21 @@ _WIDE = 1.75
 def about(model: OperatingModel, fit: xr.Dataset) -> list[str]:
     checks = (_wide_indices, _wide_samples, _msy_on_the_cap, _above_k)
     return [text for check in checks for text in check(model, fit)]
+
+
+def wide_others(history: History) -> Iterator[str]:
+    for source, years, values in fitted_sources(history.model):
+        if isinstance(source, OtherSeries):
+            expected = np.stack([history.expected[source.key][year] for year in years])
+            errors = (
+                np.log(values[:, None] / expected)
+                / source.select(history.stock.p, source.name)["sigma"]
+            )
+            if _too_wide(spread := np.sqrt(np.mean(np.median(errors, axis=1) ** 2)), len(years)):
+                yield (
+                    f"The residuals of {source.name!r} are {spread:.1f} times as wide as its sigma "
+                    "allows, so the fit is too certain. Give sigma a prior, or mend the model."
+                )
 
 
 def _draws(fit: xr.Dataset, name: str) -> Floats:

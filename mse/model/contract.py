@@ -179,7 +179,8 @@ class OperatingModel(Parameterised, ABC):
             years = self.data.years[self.data.catch.values > 0]
             fished = tuple(int(year) for year in years if year >= self.first_year)
             noise.append(("catch_error", CatchErrors(self.catch_sigma, fished)))
-        return [*self.all_indices.items(), *noise, *labelled(self.effects).items()]
+        others = [(x.name, x) for x in self.extra_sources if isinstance(x, Parameterised)]
+        return [*self.all_indices.items(), *others, *noise, *labelled(self.effects).items()]
 
     def modelled(self, name: str) -> Series:
         """An index's values in the years that the model covers."""

@@ -163,7 +163,10 @@ class Deviations(Parameterised):
     exp(deviation), whose median is one. Future deviations are held within `trim` sigmas.
     """
 
-    sigma: NonNegativeParameter | Mapping[Whole, NonNegativeParameter]
+    sigma: Annotated[
+        NonNegativeParameter | Mapping[Whole, NonNegativeParameter],
+        "a number, a prior, or {first year: sigma}",
+    ]
     autocorrelation: Annotated[Parameter, Range(above=-1, below=1)] = field(
         default=0.0, kw_only=True
     )

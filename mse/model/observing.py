@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mse.errors import InputError
 from mse.model.dynamics import Step
-from mse.numerics.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints, total
 from mse.observation.indices import IndexSource
 from mse.observation.monitoring import Monitoring
 from mse.observation.source import Source
@@ -46,6 +46,8 @@ class ObservationModel:
             if source.key in taken:
                 raise InputError(f"Two of the model's series are called {source.name!r}.")
             self._check_fleet(f"series {source.name!r}", source.fishery)
+            if len(years := source.real(self.model.data)[0]):
+                self._check_years(f"The series {source.name!r}", years, source.timing)
             found.append(source)
         return tuple(found)
 
@@ -102,6 +104,13 @@ class ObservationModel:
     def foreseen(self, p: Values, state: Any, last: Step | None) -> Floats:
         """The year's spawning biomass, if any fishing before spawning is like last year's."""
         return self.model.biomass(state, p)
+
+    def year(self, p: Values, state: Any, step: Step) -> dict[str, Floats]:
+        """What happened in a year, from the state at its start, for `OtherSeries.predict`."""
+        kept = self.model.parts.dynamics.outcome(p, step, True)
+        biomass = kept["biomass"] if "biomass" in kept else self.model.biomass(state, p)
+        fished = {"catch": total(step.catch), "harvest_rate": step.harvest_rate, "F": kept["F"]}
+        return {"biomass": biomass, **fished}
 
     def life_history(self, p: Values) -> dict[str, Floats]:
         """What a data-limited procedure would look up, such as `M`, `l_inf` and `k`."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from mse.data.fishery import Data
-from mse.numerics.arrays import Floats, Ints
+from mse.numerics.arrays import Bools, Floats, Ints
 from mse.numerics.streams import Streams
 from mse.observation.monitoring import Monitoring
 from mse.priors.values import Values
@@ -93,6 +93,9 @@ class Source(ABC):
     def real(self, data: Data) -> tuple[Ints, Floats]:
         """The years on record, and their values with years first."""
         return np.zeros(0, dtype=np.int64), np.zeros((0, *self.shape))
+
+    def check(self, values: Floats, closed: Bools | bool) -> None:  # noqa: B027 - optional
+        """Refuse simulated values that no procedure should meet."""
 
     def until(self, year: int) -> Self:
         """Without later real values, if it holds its own."""

@@ -35,6 +35,10 @@ class Spec:
         changed: Self = _rebuild(self, {_find(self, name): new for name, new in changes.items()})
         return changed
 
+    def _with(self, changes: Mapping[str, Any]) -> Any:
+        """The copy that `replace` makes of one part."""
+        return dataclasses.replace(self, **changes)
+
 
 _Spec = TypeVar("_Spec", bound=Spec)
 
@@ -112,7 +116,7 @@ def _rebuild(node: Any, changes: Mapping[_Path, Any]) -> Any:
         if inner:
             new[name] = inner[()] if () in inner else _rebuild(part, inner)
     if isinstance(node, Spec):
-        return dataclasses.replace(node, **new)
+        return node._with(new)
     if isinstance(node, Mapping):
         return {key: new.get(str(key), part) for key, part in node.items()}
     return tuple(new.get(str(i), part) for i, part in enumerate(node))

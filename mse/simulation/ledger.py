@@ -95,7 +95,7 @@ class Ledger:
         self._others = {
             name: record(series.years, series.values, 1)
             for name, series in data.indices.items()
-            if name not in model.all_indices
+            if name not in model.all_indices and ("other", name) not in self.sources
         }
         # No TAC is on record for earlier years, so their catches, less bycatch, stand in for one.
         landed = catches[:, fishery.managed].sum(axis=1)

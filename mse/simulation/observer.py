@@ -68,7 +68,9 @@ class Observer:
                 continue
             if (values := self._ready[source.key][0](seen)) is None:
                 continue
-            if source.fishery and (closed := _caught(stock, source.fishery) == 0).any():
+            closed = _caught(stock, source.fishery) == 0 if source.fishery else False
+            source.check(values, closed)
+            if source.fishery and np.any(closed):
                 values[closed] = np.nan
             samples.append(Observed(source, year, values))
         return samples

@@ -1,6 +1,5 @@
 """What `Assessed` makes of an assessment with ages."""
 
-import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -36,7 +35,7 @@ class AgedImport:
         given, curves = self.model.deviations, self.model.fitted_curves
         if given is None or isinstance(given, Usual):
             usual = curves.deviations if curves else Deviations(Drawn(), autocorrelation=Drawn())
-            return Usual(**{x.name: getattr(usual, x.name) for x in dataclasses.fields(usual)})
+            return Usual.of(usual)
         # Curves that are medians stay so, whatever varies around them.
         return (
             given.replace(bias_correction=False) if curves and not curves.bias_correction else given

@@ -3,7 +3,7 @@
 import dataclasses
 import glob
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -47,12 +47,18 @@ class Assessed(AssessedSettings):
 
     def __post_init__(self) -> None:
         check_fields(self)
+        self._set(_given=(self.deviations, self.references.limits))
         source, assessment = self._import, self.assessment
         series = {name: x.series for name, x in source.seen.continued.items()}
         data = dataclasses.replace(assessment.data, catches=source.catches(), indices=series)
         self._set(data=data, indices=source.seen.indices(), deviations=source.deviations())
         self._set(K=Drawn(), effects=(), allow_shortfall=False)
         super().__post_init__()
+        for name in (x.name for x in self.extra_sources if len(x.real(data)[0])):
+            raise InputError(
+                f"An assessment is not fitted again, so nothing would tie the real values of "
+                f"{name!r} to its simulated ones. Leave out past."
+            )
         for name, value in self.references.limits.items():
             assessment.check_limit(name, value)
         # The assessment's limits, such as Blim, stand unless the user gives others.
@@ -62,6 +68,16 @@ class Assessed(AssessedSettings):
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+    def _with(self, changes: Mapping[str, Any]) -> Any:
+        """A copy starts from what the user gave, and not from what this assessment added to it."""
+        (deviations, limits), references = (
+            vars(self)["_given"],
+            changes.get("references", self.references),
+        )
+        if getattr(references, "limits", None) is self.references.limits:
+            references = dataclasses.replace(references, limits=limits)
+        return super()._with({"deviations": deviations, **changes, "references": references})
 
     @classmethod
     def grid(

@@ -22,7 +22,7 @@ from mse.priors.values import Values
 from operating_models.assessed.indices import Continued, ContinuedIndices, best_fit
 from operating_models.assessed.proof import own_points
 from operating_models.assessed.sample import by_year
-from operating_models.assessed.settings import AssessedSettings
+from operating_models.assessed.settings import AssessedSettings, Usual
 from operating_models.biomass_models import Production
 
 _OF_AGES = (
@@ -51,7 +51,12 @@ class ProductionImport:
 
     def deviations(self) -> Deviations:
         """As in JABBA, the process error has a median of one."""
-        return self.model.deviations or Deviations(Drawn(), bias_correction=False)
+        given = self.model.deviations
+        return (
+            given
+            if given and not isinstance(given, Usual)
+            else Usual(Drawn(), bias_correction=False)
+        )
 
     def catches(self) -> Mapping[str, Series]:
         return self.model.assessment.data.catches
@@ -154,6 +159,8 @@ class _BiomassPast(AssessedPast):
         for name, value in self.model.deviations.parameters().items():
             if isinstance(value, int | float) and name == "sigma":
                 found["deviations.sigma"] = np.full(len(own["K"]), float(value))
+            elif isinstance(value, Drawn) and name == "autocorrelation":  # the draws have none
+                found["deviations.autocorrelation"] = np.zeros(len(own["K"]))
         return found | {SOURCE_DRAW: np.arange(len(own["K"]), dtype=np.float64)}
 
     def draws(self, noisy: bool) -> AssessedDraws | None:

@@ -27,6 +27,18 @@ from operating_models.population.tables import Covers
 class Usual(Deviations):
     """Deviations that the user did not give, and that a changed model works out again."""
 
+    @classmethod
+    def of(cls, deviations: Deviations) -> "Usual":
+        return cls(**_settings(deviations))
+
+    def _with(self, changes: Mapping[str, Any]) -> Deviations:
+        """Once edited, they are the user's."""
+        return Deviations(**{**_settings(self), **changes})
+
+
+def _settings(spec: Any) -> dict[str, Any]:
+    return {x.name: getattr(spec, x.name) for x in dataclasses.fields(spec)}
+
 
 @dataclass(frozen=True)
 class AssessedSettings(OperatingModel):
@@ -53,7 +65,7 @@ class AssessedSettings(OperatingModel):
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker makes the tables again, sooner than it would be sent them."""
-        return {x.name: getattr(self, x.name) for x in dataclasses.fields(self)}
+        return _settings(self) | {"_given": vars(self)["_given"]}
 
     @cached_property
     def yearly(self) -> Yearly:

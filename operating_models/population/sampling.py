@@ -120,6 +120,21 @@ class PopulationSampling(ObservationModel):
         tables = by_age(step.detail, self.model.fishery.managed, self.structure.tac_covers, M)
         return {"numbers": numbers, **tables}
 
+    def year(self, p: Values, state: Numbers, step: Step) -> dict[str, Floats]:
+        fished: FishedYear = step.detail
+        landed = [
+            x.exposed * total(x.season.catching.kept * x.rates[:, None]) for x in fished.seasons
+        ]
+        return super().year(p, state, step) | {
+            "recruits": fished.recruits,
+            "numbers": self._by_age(state.numbers),
+            "landings": total(total(fished.landings)),
+            "landed_numbers": self._by_age(sum(landed[1:], landed[0])),
+        }
+
+    def _by_age(self, cells: Floats) -> Floats:
+        return total(cells.reshape(-1, len(self.structure.ages), cells.shape[-1]))
+
     def _fleet(self, name: str) -> int | None:
         """The fleet that a sample is from, or None if it is from an index."""
         if name in self.model.all_indices:
@@ -153,8 +168,7 @@ class PopulationSampling(ObservationModel):
     def age_proportions(self, name: str, p: Values, state: Numbers, step: Step | None) -> Floats:
         """Ages by replicates: numbers in a fleet's landings or an index's sample, on any scale."""
         parts = list(self._sampled(name, p, state, step)[1].values())
-        numbers = sum(parts[1:], parts[0])
-        return total(numbers.reshape(-1, len(self.structure.ages), numbers.shape[-1]))
+        return self._by_age(sum(parts[1:], parts[0]))
 
     def length_proportions(
         self, name: str, edges: Floats, p: Values, state: Numbers, step: Step | None

@@ -183,6 +183,7 @@ class ShortcutBiomass(Estimator):
                 "scenario shortcut=mse.Shortcut(...); for real data choose another estimator."
             )
         none = np.full(len(observed.last_tac), np.nan)
-        values = {k: s.values[:, -1] if len(s) else none for k, s in observed.assessment.items()}
-        known = all(len(series) for series in observed.assessment.values())
+        shown = {k: x for k, x in observed.assessment.items() if k in ("biomass", "depletion")}
+        values = {name: x.values[:, -1] if len(x) else none for name, x in shown.items()}
+        known = all(map(len, shown.values()))
         return Estimate(values, error=None if known else Reason("No assessment is available yet."))

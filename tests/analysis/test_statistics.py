@@ -250,7 +250,8 @@ def test_a_model_that_reports_no_f_has_that_of_its_harvest_rate():
 
 def model(*, K=True, **limits):
     asked = mse.References(spr=[0.4], limits=limits)
-    return SimpleNamespace(has_unfished=K, references=asked, own_references=())
+    equilibria = SimpleNamespace(has_unfished=K, own_references=())
+    return SimpleNamespace(references=asked, parts=SimpleNamespace(equilibria=equilibria))
 
 
 def test_the_default_risks_are_those_of_ices_where_there_is_a_blim():

@@ -141,3 +141,13 @@ def test_stored_results_keep_each_replicates_last_catch(tmp_path):
 def test_mistakes_are_refused(make, words):
     with pytest.raises(mse.InputError, match=words):
         make()
+
+
+def test_real_catches_are_not_compared_with_those_that_only_mark_a_pattern_of_F():
+    def revised(model):
+        study = mse.Experiment({"a": model}, {"a": ConstantCatch(5)})
+        doubled = mse.Data({"catch": mse.Series(YEARS, 2 * CATCHES.catch.values)})
+        return any("The catch differs" in x for x in study.advise("a", data=doubled).warnings)
+
+    assert revised(FISH.model(CATCHES, depletion=(0.3, 0.5)))
+    assert not revised(FISH.model(PAST))

@@ -13,6 +13,9 @@ from mse.conditioning.fit import Fit
 from mse.conditioning.history import History
 from mse.conditioning.target import Target
 from mse.model.contract import OperatingModel
+from mse.model.reference_points import reference_points
+from mse.model.stock import Stock
+from mse.numerics.streams import Streams
 from mse.runner.checking.trial import Trials
 from mse.runner.execution.pool import Pool
 from mse.runner.execution.tasks import Batch, Simulation, chunks
@@ -61,11 +64,16 @@ def discard_stale(
 
 def witness(model: OperatingModel, fit: Fit) -> str:
     """A hash of what the model makes of some of a fit's draws, and of its priors."""
-    target, table = Target(model), fit.draws()
-    estimated = fit.dataset["quantity"].values[fit.dataset["estimated"].values > 0]
+    table = fit.draws()
     rows = np.unique(np.linspace(0, len(table) - 1, _DRAWS).astype(int))
-    draws = {str(name): table[name].to_numpy()[rows] for name in estimated}
+    names = fit.dataset["quantity"].values[fit.dataset["estimated"].values > 0]
     with np.errstate(all="ignore"):
+        if not model.parts.past.is_simulated:
+            draws = {str(x): table[x].to_numpy()[rows] for x in table}
+            stock = Stock(model, draws, len(rows), streams=Streams(0, range(len(rows))))
+            stock.past.to_present(stock)
+            return digest([stock.biomass(), *reference_points(model, stock.p).values()])
+        target, draws = Target(model), {str(x): table[x].to_numpy()[rows] for x in names}
         history = History(model, draws, len(rows), target.records, every_year=True)
         priors = [prior.from_normal(np.linspace(-3, 3, 7)) for prior in target.priors.values()]
         quantities = summary.quantities(history, draws).values()
