@@ -33,7 +33,7 @@ def _replay() -> None:
     """On a worker, in place of `simulate`: only a few procedures are ever computed."""
     made: dict[int, Any] = {}
 
-    def simulate(simulation: tasks.Simulation, posterior: Any, batch: tasks.Batch) -> bytes:
+    def simulate(simulation: tasks.Simulation, posterior: Any, batch: tasks.Batch) -> Any:
         keys = [simulation.keys.cell(batch.scenario, name) for name in batch.procedures]
         if (size := len(batch.replicates)) not in made:
             few = dataclasses.replace(batch, procedures=batch.procedures[::_EVERY])
@@ -44,7 +44,7 @@ def _replay() -> None:
         simulate.times.append(each * len(keys))  # type: ignore[attr-defined]
         time.sleep(each * len(keys) * _WORKERS / CORES)
         pairs = zip(itertools.cycle(items), keys)
-        return bundle(item._replace(cell=key, span=batch.replicates) for item, key in pairs)
+        return bundle(item._replace(cell=key, span=batch.replicates) for item, key in pairs), []
 
     simulate.times = []  # type: ignore[attr-defined]
     tasks.simulate = simulate
