@@ -94,7 +94,7 @@ class BuiltPopulation(Population):
             found = Balance(equilibrium.per_recruit(first), p["R0"])
         else:
             found = self._depleted(p, first)
-        numbers, strength = found.passage.seasons[0].numbers * found.recruits, 1.0
+        numbers, strength = found.cycle.seasons[0].numbers * found.recruits, 1.0
         if "initial_noise" in p:
             cohorts = np.concatenate([p["initial_noise"][::-1], np.ones_like(p["K"])[None]])
             numbers, strength = numbers * np.tile(cohorts, (len(numbers) // ages, 1)), cohorts[0]

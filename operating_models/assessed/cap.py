@@ -31,7 +31,7 @@ def usual_cap(year: Year, fishery: Fishery, spr: float) -> UsualCap:
 
     def lost(level: Floats) -> Floats:
         found = equilibrium.shared(year, curve, level, fishery.shares, 0 * fishery.bycatch)
-        return 1 - found.passage.spawning / unfished
+        return 1 - found.cycle.spawning / unfished
 
     enough = (1 - (1 - USUAL_CAP) ** (1 / _ROOM)) * one
     with np.errstate(all="ignore"):

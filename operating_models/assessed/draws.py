@@ -35,10 +35,10 @@ class DrawBuilder:
         past, years = p["past"], range(model.first_year, model.managed_year)
         rows, seen = [], {name: list[Floats]() for name in self._seen.continued}
         for year in years:
-            passage = past.passage(year)
-            rows.append([past.spawning[year], passage.harvest_rate, passage.F, passage.recruits])
+            cycle = past.cycle(year)
+            rows.append([past.spawning[year], cycle.harvest_rate, cycle.F, cycle.recruits])
             for name in (k for k, x in self._seen.continued.items() if year in x.series.years):
-                seen[name].append(index_value(passage, model.yearly, name))
+                seen[name].append(index_value(cycle, model.yearly, name))
         blank, known = np.full_like(p["K"], np.nan), past.present[1]
         biomass = population.biomass(population.present(p, Forcing(model.max_harvest_rate)), p)
         rows.append([biomass, blank, blank, blank if known is None else known])

@@ -42,8 +42,8 @@ class FutureConditions:
             return np.asarray(np.nan_to_num(table[year - yearly.first]).clip(0))
         if year >= self._managed:
             return None
-        passage = self._best.passage(year)
-        return (passage.landings + passage.discards * (covers == "removals"))[..., 0]
+        cycle = self._best.cycle(year)
+        return (cycle.landings + cycle.discards * (covers == "removals"))[..., 0]
 
     @cached_property
     def steady(self) -> Bools:

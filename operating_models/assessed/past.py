@@ -55,10 +55,10 @@ class AgedPast(AssessedPast):
         return rate
 
     def detail(self, p: Values, year: int) -> Any:
-        return p["past"].passage(year)
+        return p["past"].cycle(year)
 
     def last_step(self, p: Values, catch: Floats, forcing: Forcing) -> Step:
-        last = p["past"].passage(self.model.managed_year - 1)
+        last = p["past"].cycle(self.model.managed_year - 1)
         return Step(self._population.present(p, forcing), catch, last.harvest_rate, last)
 
     def _unfished_start(self, p: Values) -> Numbers:

@@ -167,7 +167,7 @@ class AssessedPopulation(Population):
         if state.recruits is not None:
             state.recruits = state.recruits * forcing.survival
         if (fished := self.model.parts.past.effort_year) is not None:
-            state.effort = past.passage(fished).rates
+            state.effort = past.cycle(fished).rates
         return state
 
     def strength(self, p: Values, year: int, recruits: Floats | None = None) -> Floats:

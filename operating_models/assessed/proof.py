@@ -13,7 +13,7 @@ from operating_models.assessed.recruitment import AssessedRecruitment, made
 from operating_models.assessed.sample import by_year
 from operating_models.population import equilibrium
 from operating_models.population.equilibrium import Balance
-from operating_models.population.fishing import FishedYear
+from operating_models.population.fishing import AnnualCycle
 from operating_models.population.year import Year
 
 _MOST = 1 - 1e-9
@@ -72,38 +72,38 @@ class _Differences:
             theirs, recruits = yearly.stock(year)
             tables = best.year(year)
             start = started(tables, theirs if numbers is None else numbers, recruits)
-            passage = FishedYear(tables, start, recruits, None, list(best.rates(year)))
+            cycle = AnnualCycle(tables, start, recruits, None, list(best.rates(year)))
             if year in self.spawning:
-                self.add("spawning output", passage.spawning, self.spawning[year], str(year))
+                self.add("spawning output", cycle.spawning, self.spawning[year], str(year))
             if year in F:
-                self.add("F", passage.F, F[year], str(year), 0.01 * max(F.values())[0])
-            self._catches(passage, year)
-            self._indices(passage, year)
+                self.add("F", cycle.F, F[year], str(year), 0.01 * max(F.values())[0])
+            self._catches(cycle, year)
+            self._indices(cycle, year)
             if self.assessment.deterministic:
-                numbers = passage.survivors()
+                numbers = cycle.survivors()
                 if year + 1 - yearly.first < len(yearly.numbers):
                     older = np.arange(len(numbers)) % ages > 0
                     theirs = yearly.stock(year + 1)[0][older]
                     least = 1e-6 * theirs.max()
                     self.add("numbers at age", numbers[older], theirs, str(year + 1), least)
 
-    def _catches(self, passage: FishedYear, year: int) -> None:
+    def _catches(self, cycle: AnnualCycle, year: int) -> None:
         reported, row = self.assessment.reported, year - self.yearly.first
-        landed = total(passage.landings)[:, 0]
-        dead = landed + total(passage.discards)[:, 0]
+        landed = total(cycle.landings)[:, 0]
+        dead = landed + total(cycle.discards)[:, 0]
         for ours, tables in ((dead, reported.removals), (landed, reported.landings)):
             for catch, name in zip(ours, self.yearly.fleets, strict=True):
                 if name in tables:
                     where, least = f"{name} in {year}", 1e-3 * dead.sum()
                     self.add("catches", catch, tables[name][row], where, least)
 
-    def _indices(self, passage: FishedYear, year: int) -> None:
+    def _indices(self, cycle: AnnualCycle, year: int) -> None:
         for name, survey in self.yearly.surveys.items():
             if survey.expected is None or survey.catchability is None:
                 continue
             for row in np.flatnonzero(self.assessment.data.indices[name].years == year):
                 if survey.comparable is None or survey.comparable[row]:
-                    seen = index_value(passage, self.yearly, name)
+                    seen = index_value(cycle, self.yearly, name)
                     ours = survey.catchability[row] * seen**survey.power
                     self.add("indices", ours, survey.expected[row], f"{name} in {year}")
 
@@ -119,9 +119,9 @@ class _Differences:
             assert catches is not None
             tables, catch = self.best.year(year), catches[year - yearly.first][..., None]
             start = started(tables, numbers, recruits[year])
-            passage = FishedYear(tables, start, recruits[year], list(catch), None, _MOST)
-            self.add("forecast spawning output", passage.spawning, self.spawning[year], str(year))
-            numbers = passage.survivors()
+            cycle = AnnualCycle(tables, start, recruits[year], list(catch), None, _MOST)
+            self.add("forecast spawning output", cycle.spawning, self.spawning[year], str(year))
+            numbers = cycle.survivors()
 
     def equilibria(self) -> None:
         """Under the run's own benchmark conditions, which the future need not share."""
@@ -149,11 +149,11 @@ class _Differences:
             return Balance.at(year, curve, np.where(steady, pattern, rates))
 
         lost = np.full(1, 1 - theirs["spr_msy"])
-        same = at(reaching(lambda x: 1 - at(x).passage.spawning / unfished, lost, lost / 9, _MOST))
+        same = at(reaching(lambda x: 1 - at(x).cycle.spawning / unfished, lost, lost / 9, _MOST))
         catch, where = same.catch(~steady[:, 0]), "at its SPR of MSY"
         doubtful = given.doubtful_equilibrium and {"msy", "b_msy"} <= theirs.keys()
         if doubtful and not _near(same, theirs["b_msy"]):
-            each = total(same.passage.taken[~steady[:, 0]])
+            each = total(same.cycle.taken[~steady[:, 0]])
             recruits = curve.recruits(np.full(1, theirs["b_msy"]))
             self.add("equilibrium yield", each * recruits, theirs["msy"], "at its MSY's spawners")
         else:
@@ -161,7 +161,7 @@ class _Differences:
             for name in (x for x in ours if x in theirs):
                 self.add(f"equilibrium {ours[name][0]}", ours[name][1], theirs[name], where)
         if "f_msy" in theirs and self.assessment.reported.F:
-            self.add("equilibrium F", same.passage.F, theirs["f_msy"], "at its SPR of MSY")
+            self.add("equilibrium F", same.cycle.F, theirs["f_msy"], "at its SPR of MSY")
 
 
 def _near(found: Balance, biomass: float) -> bool:

@@ -10,7 +10,7 @@ from mse.numerics.arrays import Floats, total
 from operating_models.assessed.sample import SourceDraws, by_year
 from operating_models.assessed.yearly import Lazy, Yearly
 from operating_models.population import kernels
-from operating_models.population.fishing import FishedYear, settled
+from operating_models.population.fishing import AnnualCycle, settled
 from operating_models.population.year import Year, dense
 
 _MOST = 0.999
@@ -29,7 +29,7 @@ class Reconstruction:
     ) -> None:
         self.yearly, self.sample, self.best = yearly, sample, best or self
         self.first, self.managed, self._ones = yearly.first, yearly.managed, np.ones(sample.count)
-        self._latest: tuple[int, FishedYear] | None = None
+        self._latest: tuple[int, AnnualCycle] | None = None
         self.spawning = Lazy(range(self.first, self.managed), self._spawning)
         self.fished = Lazy(range(self.first, self.managed), self._fished)
 
@@ -98,7 +98,7 @@ class Reconstruction:
         wanted = size = self._sizes[year]
         if self.year(year).spawns_at_once or year in self.sample.F:
             return size
-        best, before, missed = self.best.passage(year).spawning, 0 * size, -wanted
+        best, before, missed = self.best.cycle(year).spawning, 0 * size, -wanted
         for _ in range(6):  # secant steps, from the best fit
             gap = np.log(self._passed(year, *self._scaled(year, size)).spawning / best) - wanted
             slope = np.divide(gap - missed, size - before, 1 + 0 * gap, where=size != before)
@@ -159,27 +159,27 @@ class Reconstruction:
             return rates
         return np.asarray(rates * np.array(structure.seasons)[:, None, None])
 
-    def passage(self, year: int) -> FishedYear:
+    def cycle(self, year: int) -> AnnualCycle:
         if self._latest is None or self._latest[0] != year:
             self._latest = year, self._passed(year, *self.numbers(year))
         return self._latest[1]
 
-    def _passed(self, year: int, numbers: Floats, recruits: Floats) -> FishedYear:
+    def _passed(self, year: int, numbers: Floats, recruits: Floats) -> AnnualCycle:
         numbers = started(tables := self.year(year), numbers, recruits)
         if year in self._sizes and year not in self.sample.F:
             catch = list(self.best.fished[year][0] * self._ones)
-            return FishedYear(tables, numbers, recruits, catch, None, _MOST)
-        return FishedYear(tables, numbers, recruits, None, list(self.rates(year)))
+            return AnnualCycle(tables, numbers, recruits, catch, None, _MOST)
+        return AnnualCycle(tables, numbers, recruits, None, list(self.rates(year)))
 
     def _fished(self, year: int) -> tuple[Floats, Floats]:
         """The removals by season and fleet, and the harvest rate."""
-        passage = self.passage(year)
-        return np.stack([x.taken for x in passage.seasons]), passage.harvest_rate
+        cycle = self.cycle(year)
+        return np.stack([x.taken for x in cycle.seasons]), cycle.harvest_rate
 
     def harvest_rate(self, year: int) -> Floats:
         """Before the last year it is only close to the draws' own, which is slow to find."""
         if year == self.managed - 1 or year in self.sample.F:
-            return self.passage(year).harvest_rate
+            return self.cycle(year).harvest_rate
         escaped = 1 - self.best.fished[year][1]
         rate: Floats = 1 - escaped ** np.exp(-self._sizes.get(year, 0 * self._ones))
         return rate
@@ -188,7 +188,7 @@ class Reconstruction:
         if year in self.sample.biomass:
             return self.sample.biomass[year]
         if year in self.sample.numbers or year in self.sample.F or year not in self._tabled:
-            return self.passage(year).spawning
+            return self.cycle(year).spawning
         return self._tabled[year] * np.exp(self._sizes.get(year, 0 * self._ones))
 
     @cached_property
@@ -200,9 +200,9 @@ class Reconstruction:
         if year in sample.numbers or (listed and (year in self._sizes or not varied)):
             numbers, recruits = self.numbers(year)
         elif not listed:
-            return self.passage(year - 1).survivors(), None
+            return self.cycle(year - 1).survivors(), None
         else:  # The assessment's own numbers, raised as the draw's survivors are.
-            ours, theirs = (x.passage(year - 1).survivors() + 1e-300 for x in (self, self.best))
+            ours, theirs = (x.cycle(year - 1).survivors() + 1e-300 for x in (self, self.best))
             numbers, recruits = yearly.stock(year)
             numbers = numbers * ours / theirs
             recruits = recruits * np.exp(self._sizes.get(year - 1, 0 * self._ones))
@@ -218,13 +218,13 @@ def started(year: Year, numbers: Floats, recruits: Floats) -> Floats:
     return settled(year, 0, numbers, recruits)
 
 
-def index_value(passage: FishedYear, yearly: Yearly, name: str) -> Floats:
+def index_value(cycle: AnnualCycle, yearly: Yearly, name: str) -> Floats:
     """What an index sees in a year, by the assessment's own equation."""
     survey = yearly.surveys[name]
-    fished = passage.seasons[survey.season]
+    fished = cycle.seasons[survey.season]
     if survey.kind == "catch":
-        return kernels.weighted(fished.exposed, passage.year.seen(name, survey.season, 0))
-    seen = passage.year.seen(name, survey.season, survey.timing)
+        return kernels.weighted(fished.exposed, cycle.year.seen(name, survey.season, 0))
+    seen = cycle.year.seen(name, survey.season, survey.timing)
     if survey.linear:
         return kernels.weighted(fished.numbers * (1 - survey.timing * fished.removed), seen)
     return kernels.weighted(fished.numbers * np.exp(-survey.timing * fished.F), seen)

@@ -31,7 +31,7 @@ class AssessedSampling(ContinuedIndices, PopulationSampling):
             if series.years[0] < yearly.first or series.years[-1] >= yearly.managed:
                 raise InputError(f"The index {name!r} has values outside the assessment's years.")
             years = series.years.tolist() if survey.expected is None else []
-            seen = np.array([index_value(best.passage(y), yearly, name)[0] for y in years])
+            seen = np.array([index_value(best.cycle(y), yearly, name)[0] for y in years])
             fitted = best_fit(series, survey, seen)
             found[name] = Continued(series, survey, fitted, yearly.managed - 1)
         return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.numerics.arrays import Bools, Floats, total
-from operating_models.population.fishing import FishedYear
+from operating_models.population.fishing import AnnualCycle
 from operating_models.population.tables import Covers, Structure
 
 _TINY = 1e-300
@@ -16,7 +16,7 @@ def F_table(structure: Structure) -> str | None:
 
 
 def by_age(
-    passage: FishedYear, managed: Bools, covers: Covers, believed: Floats | None
+    cycle: AnnualCycle, managed: Bools, covers: Covers, believed: Floats | None
 ) -> dict[str, Floats]:
     """Ages by replicates. With these, Baranov's equation gives back the year's catch and spawners.
 
@@ -26,7 +26,7 @@ def by_age(
 
     Where Fbar is `apical`, that of the most fished age, theirs is what they add to the others' own.
     """
-    year, seasons = passage.year, passage.seasons
+    year, seasons = cycle.year, cycle.seasons
     structure, life, shape = year.structure, year.life, seasons[0].numbers.shape
     places, spawning = len(structure.areas) * len(structure.groups), structure.spawning_season
 
@@ -50,7 +50,7 @@ def by_age(
         return rate, np.where(rate > 0, early / np.maximum(rate, _TINY), before)
 
     numbers = pooled(seasons[0].numbers) + _TINY
-    numbers[0] = passage.recruits + _TINY
+    numbers[0] = cycle.recruits + _TINY
     F, early_F = whole([x.pooled_F(places) for x in seasons], mean(life.f_before, spawning))
     M_before = mean(life.m_before, spawning)
     M, early_M = whole([mean(x.season.M, s) for s, x in enumerate(seasons)], M_before)
@@ -75,12 +75,12 @@ def by_age(
 
     found = {
         "F": F,
-        "fecundity": pooled(passage.spawners * year.fecundity)
+        "fecundity": pooled(cycle.spawners * year.fecundity)
         / numbers
         * np.exp(early_F * F + early_M * M),
         "F_before_spawning": early_F,
-        "Fbar": passage.F,
-        "recruits": passage.recruits * np.ones(shape[1]),
+        "Fbar": cycle.F,
+        "recruits": cycle.recruits * np.ones(shape[1]),
         "plus_group": np.full(shape[1], float(structure.plus_group)),
     }
     if table := F_table(structure):
@@ -100,6 +100,6 @@ def by_age(
         part = 1 - (F * inside).max(axis=0) / np.maximum(F.max(axis=0), _TINY)
     else:
         part = structure.mean_F(F * outside) / np.maximum(structure.mean_F(F), _TINY)
-    others = {"F": F * outside, "Fbar": passage.F * part, **weights(~managed, outside)}
+    others = {"F": F * outside, "Fbar": cycle.F * part, **weights(~managed, outside)}
     others["apical"] = np.full(shape[1], float(structure.fbar is None))
     return found | weights(managed, inside) | {f"bycatch_{k}": x for k, x in others.items()}

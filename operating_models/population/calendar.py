@@ -125,5 +125,5 @@ class Calendar:
     @cached_property
     def unfished(self) -> tuple[Floats, Floats]:
         """The benchmark's numbers and spawning output per recruit, without fishing."""
-        passage = per_recruit(self.benchmark)
-        return passage.seasons[0].numbers, passage.spawning
+        cycle = per_recruit(self.benchmark)
+        return cycle.seasons[0].numbers, cycle.spawning

@@ -12,7 +12,7 @@ from mse.numerics.arrays import Floats, total
 from mse.priors.values import Values
 from operating_models.population import kernels
 from operating_models.population.calendar import Calendar
-from operating_models.population.fishing import FishedYear, settled
+from operating_models.population.fishing import AnnualCycle, settled
 from operating_models.population.orders import Ordered, pooled
 from operating_models.population.tables import Numbers, Structure, Tables
 from operating_models.population.year import Year, dense
@@ -125,24 +125,22 @@ class Population(Dynamics, ABC):
 
     def step(self, state: Numbers, p: Values, catch: Floats, forcing: Forcing) -> Step:
         calendar = p["calendar"]
-        passage = self._passage(state, calendar, catch.reshape(-1, catch.shape[-1]), forcing)
-        spawned = (*state.spawned[1:], passage.spawning) if self.structure.lag else ()
+        cycle = self._cycle(state, calendar, catch.reshape(-1, catch.shape[-1]), forcing)
+        spawned = (*state.spawned[1:], cycle.spawning) if self.structure.lag else ()
         strength = forcing.noise * forcing.productivity
-        after = self._arrived(
-            calendar, passage.survivors(), state.year + 1, None, strength, spawned
-        )
+        after = self._arrived(calendar, cycle.survivors(), state.year + 1, None, strength, spawned)
         after.effort = (
-            passage.rates if state.year == self.model.parts.past.effort_year else state.effort
+            cycle.rates if state.year == self.model.parts.past.effort_year else state.effort
         )
         if not _is(forcing.survival, 1):
             after.numbers *= forcing.survival
             if after.recruits is not None:
                 after.recruits = after.recruits * forcing.survival
-        return Step(after, passage.taken.reshape(catch.shape), passage.harvest_rate, passage)
+        return Step(after, cycle.taken.reshape(catch.shape), cycle.harvest_rate, cycle)
 
-    def _passage(
+    def _cycle(
         self, state: Numbers, calendar: Calendar, catch: Floats, forcing: Forcing
-    ) -> FishedYear:
+    ) -> AnnualCycle:
         year, fishery = calendar.year(state.year), self.model.fishery
         if not (_is(forcing.mortality, 1) and _is(forcing.added_mortality, 0)):
             year = year.with_mortality(forcing.mortality, forcing.added_mortality)
@@ -150,12 +148,12 @@ class Population(Dynamics, ABC):
         relative = None if calendar.shares(state.year) else year.gear.relative_rates
         if not forcing.orders and year.gear.steady_rates is None and relative is None:
             wanted = [catch] if len(year.seasons) == 1 else list(catch * year.season_shares)
-            return FishedYear(year, state.numbers, recruits, wanted, None, cap)
+            return AnnualCycle(year, state.numbers, recruits, wanted, None, cap)
 
         def attempt(
             year: Year, wanted: Sequence[Floats] | None, limit: Sequence[Floats] | None
-        ) -> FishedYear:
-            return FishedYear(year, state.numbers, recruits, wanted, limit, cap)
+        ) -> AnnualCycle:
+            return AnnualCycle(year, state.numbers, recruits, wanted, limit, cap)
 
         ordered = forcing.orders and Ordered(calendar, fishery, year, state, forcing.orders)
         asked, limits = catch * (ordered or year).season_shares, []
@@ -191,17 +189,17 @@ class Population(Dynamics, ABC):
         return lambda spawning: calendar.curve(state.year).recruits(spawning) * state.strength
 
     def outcome(self, p: Values, step: Step, with_F: bool) -> dict[str, Floats]:
-        passage: FishedYear = step.detail
-        year, areas, found = passage.year, self.structure.areas, dict[str, Floats]()
+        cycle: AnnualCycle = step.detail
+        year, areas, found = cycle.year, self.structure.areas, dict[str, Floats]()
         if not year.spawns_at_once:
-            found |= {"biomass": passage.spawning, "recruits": passage.recruits}
+            found |= {"biomass": cycle.spawning, "recruits": cycle.recruits}
         if with_F:
-            found |= {"F": passage.F, "recruits": passage.recruits}
+            found |= {"F": cycle.F, "recruits": cycle.recruits}
         if len(areas) > 1:
-            output = (passage.spawners * year.fecundity).reshape(len(areas), -1, len(p["K"]))
+            output = (cycle.spawners * year.fecundity).reshape(len(areas), -1, len(p["K"]))
             found |= {f"biomass[{name}]": total(x) for name, x in zip(areas, output, strict=True)}
         if year.gear.discarded is not None or p["calendar"].tables.discard_survival is not None:
-            landings, discards = total(passage.landings), total(passage.discards)
+            landings, discards = total(cycle.landings), total(cycle.discards)
             found |= {"landings": total(landings), "discards": total(discards)}
             for name, landed, dead in zip(
                 self.model.fishery.names, landings, discards, strict=False

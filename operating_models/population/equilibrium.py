@@ -9,12 +9,12 @@ from mse.numerics.arrays import Bools, Floats, total
 from mse.numerics.derivatives.loops import eliminated, implied, repeated
 from mse.numerics.roots import reaching
 from operating_models.population import kernels
-from operating_models.population.fishing import FishedYear
+from operating_models.population.fishing import AnnualCycle
 from operating_models.population.recruitment import RecruitmentCurve
 from operating_models.population.year import Year, dense
 
 
-def per_recruit(year: Year, rates: Floats | None = None, count: int = 1) -> FishedYear:
+def per_recruit(year: Year, rates: Floats | None = None, count: int = 1) -> AnnualCycle:
     """A year that repeats itself with one recruit. `rates` are seasons by fleets; None is none."""
     if rates is None:
         count = max(count, *(x.shape[-1] for x in _tables(year)))
@@ -24,7 +24,7 @@ def per_recruit(year: Year, rates: Floats | None = None, count: int = 1) -> Fish
         fished = kernels.pressure(dense(rate), season.catching.dead)
         left = np.exp(-fished) if season.gradual else np.maximum(1 - fished, 0)
         survival.append((left * season.survival).reshape(*year.structure.shape, -1))
-    return FishedYear(year, _cohort(year, survival), np.ones(rates.shape[-1]), None, list(rates))
+    return AnnualCycle(year, _cohort(year, survival), np.ones(rates.shape[-1]), None, list(rates))
 
 
 def _tables(year: Year) -> list[Floats]:
@@ -142,21 +142,21 @@ def balanced(year: Year, mix: Floats, level: Floats) -> Floats:
 class Balance(NamedTuple):
     """One equilibrium."""
 
-    passage: FishedYear
+    cycle: AnnualCycle
     """Of one recruit."""
     recruits: Floats
 
     @classmethod
     def at(cls, year: Year, curve: RecruitmentCurve, rates: Floats) -> "Balance":
-        passage = per_recruit(year, rates)
-        return cls(passage, curve.steady(passage.spawning) / np.maximum(passage.spawning, 1e-300))
+        cycle = per_recruit(year, rates)
+        return cls(cycle, curve.steady(cycle.spawning) / np.maximum(cycle.spawning, 1e-300))
 
     @property
     def biomass(self) -> Floats:
-        return self.passage.spawning * self.recruits
+        return self.cycle.spawning * self.recruits
 
     def catch(self, fleets: Bools | slice = slice(None)) -> Floats:
-        return total(self.passage.taken[fleets]) * self.recruits
+        return total(self.cycle.taken[fleets]) * self.recruits
 
 
 def shared(

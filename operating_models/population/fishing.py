@@ -86,7 +86,7 @@ class FishedSeason:
         return -np.log1p(-np.minimum(share, 1 - 1e-16))
 
 
-class FishedYear:
+class AnnualCycle:
     """What happened in one year."""
 
     def __init__(

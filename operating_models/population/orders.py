@@ -14,11 +14,11 @@ from mse.numerics.roots import reaching
 from mse.settings import checks
 from operating_models.population import kernels, lengths
 from operating_models.population.calendar import Calendar
-from operating_models.population.fishing import FishedYear
+from operating_models.population.fishing import AnnualCycle
 from operating_models.population.tables import Numbers
 from operating_models.population.year import Year
 
-Attempt = Callable[[Year, Sequence[Floats] | None, Sequence[Floats] | None], FishedYear]
+Attempt = Callable[[Year, Sequence[Floats] | None, Sequence[Floats] | None], AnnualCycle]
 """Runs the year, from its tables, the catches wanted and the limits on rates."""
 
 
@@ -164,7 +164,7 @@ class Ordered:
         shares = self._fishery.shares if self._changed_shares is None else self._changed_shares
         mix = self.season_shares * shares[:, None]
 
-        def tried(x: Floats) -> FishedYear:
+        def tried(x: Floats) -> AnnualCycle:
             if pattern is None:
                 limits = others * np.ones(wanted.shape)
                 return attempt(year, list(np.where(managed, x * mix, wanted)), list(limits))
@@ -174,8 +174,8 @@ class Ordered:
             return attempt(year, asked, list(rates))
 
         def reached(x: Floats) -> Floats:
-            passage = tried(x)
-            F = passage.highest_F if self._orders.apical else passage.F
+            cycle = tried(x)
+            F = cycle.highest_F if self._orders.apical else cycle.F
             return -np.expm1(-F) if pattern is None else F  # nearly straight lines
 
         if pattern is None:
@@ -190,14 +190,14 @@ class Ordered:
 
 def pooled(
     year: Year, pattern: Floats, catch: Floats, pool: Bools, limit: Floats, attempt: Attempt
-) -> FishedYear:
+) -> AnnualCycle:
     """The fleets of the `pool` take their `catch` together, with rates in a `pattern`.
 
     The others fish at their `limit`, which binds the pool too.
     """
-    last: dict[bytes, FishedYear] = {}
+    last: dict[bytes, AnnualCycle] = {}
 
-    def tried(x: Floats) -> FishedYear:
+    def tried(x: Floats) -> AnnualCycle:
         if (key := x.tobytes()) not in last:
             last.clear()
             rates = np.where(pool, np.minimum(x * pattern, limit), limit)

@@ -18,7 +18,7 @@ from mse.settings import checks
 from operating_models.population import kernels, lengths
 from operating_models.population.by_age import F_table, by_age
 from operating_models.population.dynamics import Population
-from operating_models.population.fishing import FishedYear
+from operating_models.population.fishing import AnnualCycle
 from operating_models.population.tables import Numbers, Structure
 from operating_models.population.year import Year, dense
 
@@ -78,12 +78,12 @@ class PopulationSampling(ObservationModel):
     def index_biomass(self, name: str, p: Values, state: Numbers, step: Step | None) -> Floats:
         if step is None:
             return kernels.weighted(state.numbers, p["calendar"].year(state.year).seen(name, 0, 0))
-        passage: FishedYear = step.detail
+        cycle: AnnualCycle = step.detail
         season, fraction = self._moments[name]
-        fished = passage.seasons[season]
+        fished = cycle.seasons[season]
         if name in self.structure.mean_indices:
-            return kernels.weighted(fished.exposed, passage.year.seen(name, season, 0))
-        weight, share = passage.year.seen(name, season, fraction), fished.done_by(fraction)
+            return kernels.weighted(fished.exposed, cycle.year.seen(name, season, 0))
+        weight, share = cycle.year.seen(name, season, fraction), fished.done_by(fraction)
         if fished.season.gradual:
             return kernels.weighted(fished.numbers * fished.left(share), weight)
         return kernels.weighted_during(fished.numbers, weight, fished.removed, share)
@@ -121,7 +121,7 @@ class PopulationSampling(ObservationModel):
         return {"numbers": numbers, **tables}
 
     def year(self, p: Values, state: Numbers, step: Step) -> dict[str, Floats]:
-        fished: FishedYear = step.detail
+        fished: AnnualCycle = step.detail
         landed = [
             x.exposed * total(x.season.catching.kept * x.rates[:, None]) for x in fished.seasons
         ]

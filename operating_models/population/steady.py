@@ -35,14 +35,14 @@ class PopulationEquilibria(Equilibria):
 
     def at(self, p: Values, level: Floats) -> Steady:
         balance = self._balance(p, level)
-        passage, steady = balance.passage, p["calendar"].benchmark.gear.steady_rates is not None
-        each = total(passage.taken[self.model.fishery.managed] if steady else passage.taken)
+        cycle, steady = balance.cycle, p["calendar"].benchmark.gear.steady_rates is not None
+        each = total(cycle.taken[self.model.fishery.managed] if steady else cycle.taken)
         return Steady(
             biomass=balance.biomass,
             catch=each * balance.recruits,
-            harvest_rate=passage.harvest_rate,
-            F=passage.F,
-            spr=passage.spawning / p["calendar"].unfished[1],
+            harvest_rate=cycle.harvest_rate,
+            F=cycle.F,
+            spr=cycle.spawning / p["calendar"].unfished[1],
             catch_per_recruit=each,
         )
 
@@ -52,5 +52,5 @@ class PopulationEquilibria(Equilibria):
         steady = p["calendar"].benchmark.gear.steady_rates is not None
         if instants or len(structure.areas) > 1 or steady:
             most = self.model.max_harvest_rate
-            level = reaching(lambda x: self._balance(p, x).passage.harvest_rate, level, level, most)
+            level = reaching(lambda x: self._balance(p, x).cycle.harvest_rate, level, level, most)
         return self.at(p, level)[:2]

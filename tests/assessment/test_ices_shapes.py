@@ -30,7 +30,7 @@ def read(kind, folder, s, **more):
 def assert_replayed(found, s):
     """The population's own equations must give the source's spawners, catch and survivors."""
     past = Assessed(found).parts.dynamics.best
-    years = [past.passage(year) for year in YEARS]
+    years = [past.cycle(year) for year in YEARS]
     assert_allclose(found.biomass.values, shaped.ssb(s), rtol=1e-9)
     assert_allclose(found.data.catch.values, shaped.weighed(s), rtol=1e-9)
     assert_allclose([x.spawning[0] for x in years], shaped.ssb(s), rtol=1e-9)

@@ -35,10 +35,10 @@ def case(name):
 def test_the_past_is_replayed_to_the_printed_digits(name, catch, F):
     found, own = case(name)[0], case(name)[1]["published"]
     assert found.years.tolist() == own["years"]
-    passages = [Assessed(found).parts.dynamics.best.passage(year) for year in own["years"]]
-    assert_allclose([x.spawning[0] for x in passages], own["ssb"], rtol=1e-6)
-    assert_allclose([x.landings.sum() for x in passages], own[catch], rtol=1e-6)
-    assert_allclose([x.F[0] for x in passages], own[F], rtol=1e-6)
+    cycles = [Assessed(found).parts.dynamics.best.cycle(year) for year in own["years"]]
+    assert_allclose([x.spawning[0] for x in cycles], own["ssb"], rtol=1e-6)
+    assert_allclose([x.landings.sum() for x in cycles], own[catch], rtol=1e-6)
+    assert_allclose([x.F[0] for x in cycles], own[F], rtol=1e-6)
     assert_allclose(found.data.catch.values, own[catch], rtol=1e-6)
     assert_allclose(found.recruits.values, own["recruits"], rtol=1e-6)
 

@@ -69,8 +69,8 @@ class Status(Source):
     f_msy: float
 
     def expected(self, stock):
-        passage = stock.moment(self.timing)[1].detail
-        return (passage.spawning > self.b_msy / 2) & (self.f_msy > passage.F)
+        cycle = stock.moment(self.timing)[1].detail
+        return (cycle.spawning > self.b_msy / 2) & (self.f_msy > cycle.F)
 
     def sampler(self, stock, future):
         def sample(stock):
