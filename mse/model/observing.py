@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mse.errors import InputError
 from mse.model.dynamics import Step
 from mse.numerics.arrays import Floats, Ints, total
@@ -48,6 +50,13 @@ class ObservationModel:
             self._check_fleet(f"series {source.name!r}", source.fishery)
             if len(years := source.real(self.model.data)[0]):
                 self._check_years(f"The series {source.name!r}", years, source.timing)
+            catch = self.model.data.catches.get(str(source.fishery), self.model.data.catch)
+            for year in (
+                np.intersect1d(years, catch.years[catch.values == 0]) if source.fishery else ()
+            ):
+                raise InputError(
+                    f"{source.name!r} needs a catch, and {year} had none. Leave out its value."
+                )
             found.append(source)
         return tuple(found)
 

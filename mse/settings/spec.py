@@ -35,9 +35,12 @@ class Spec:
         changed: Self = _rebuild(self, {_find(self, name): new for name, new in changes.items()})
         return changed
 
-    def _with(self, changes: Mapping[str, Any]) -> Any:
-        """The copy that `replace` makes of one part."""
-        return dataclasses.replace(self, **changes)
+    def _as_given(self) -> dict[str, Any]:
+        """The settings that a copy starts from."""
+        return {x.name: getattr(self, x.name) for x in dataclasses.fields(self) if x.init}
+
+    def _copy_with(self, changes: Mapping[str, Any]) -> Self:
+        return dataclasses.replace(self, **{**self._as_given(), **changes})
 
 
 _Spec = TypeVar("_Spec", bound=Spec)
@@ -71,7 +74,7 @@ def _labelled(name: str, values: Iterable[Any] | Mapping[str, Any]) -> list[tupl
 
 def _parts(node: object) -> dict[str, Any]:
     if isinstance(node, Spec):
-        return {f.name: getattr(node, f.name) for f in dataclasses.fields(node) if f.init}
+        return node._as_given()
     if isinstance(node, Mapping):
         return {str(key): part for key, part in node.items() if isinstance(part, Spec | Mapping)}
     if isinstance(node, list | tuple):
@@ -116,7 +119,7 @@ def _rebuild(node: Any, changes: Mapping[_Path, Any]) -> Any:
         if inner:
             new[name] = inner[()] if () in inner else _rebuild(part, inner)
     if isinstance(node, Spec):
-        return node._with(new)
+        return node._copy_with(new)
     if isinstance(node, Mapping):
         return {key: new.get(str(key), part) for key, part in node.items()}
     return tuple(new.get(str(i), part) for i, part in enumerate(node))

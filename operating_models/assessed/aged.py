@@ -33,13 +33,17 @@ class AgedImport:
 
     def deviations(self) -> Deviations:
         given, curves = self.model.deviations, self.model.fitted_curves
-        if given is None or isinstance(given, Usual):
-            usual = curves.deviations if curves else Deviations(Drawn(), autocorrelation=Drawn())
-            return Usual.of(usual)
-        # Curves that are medians stay so, whatever varies around them.
-        return (
-            given.replace(bias_correction=False) if curves and not curves.bias_correction else given
-        )
+        medians = curves is not None and not curves.bias_correction
+        if given is not None and not isinstance(given, Usual):
+            # Curves that are medians stay so, whatever varies around them.
+            return given.replace(bias_correction=False) if medians else given
+        derived = curves.deviations if curves else Deviations(Drawn(), autocorrelation=Drawn())
+        if (usual := Usual.of(derived, given)).bias_correction and medians:
+            raise InputError(
+                "The fitted curves are medians. To correct for bias, give "
+                "recruitment=FittedRecruitment(bias_correction=True)."
+            )
+        return usual
 
     def catches(self) -> Mapping[str, Series]:
         """Those that the TAC would have covered."""

@@ -3,7 +3,7 @@
 import dataclasses
 import glob
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +23,7 @@ from mse.priors.values import Values
 from mse.settings.ranges import check_fields
 from operating_models.assessed.aged import AgedImport
 from operating_models.assessed.production import ProductionImport
-from operating_models.assessed.settings import AssessedSettings
+from operating_models.assessed.settings import AssessedSettings, Usual
 from operating_models.biology import FromYears
 
 
@@ -47,7 +47,8 @@ class Assessed(AssessedSettings):
 
     def __post_init__(self) -> None:
         check_fields(self)
-        self._set(_given=(self.deviations, self.references.limits))
+        own = None if isinstance(self.deviations, Usual) else self.deviations
+        self._set(_given={"deviations": own, "references": self.references})
         source, assessment = self._import, self.assessment
         series = {name: x.series for name, x in source.seen.continued.items()}
         data = dataclasses.replace(assessment.data, catches=source.catches(), indices=series)
@@ -69,15 +70,9 @@ class Assessed(AssessedSettings):
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def _with(self, changes: Mapping[str, Any]) -> Any:
-        """A copy starts from what the user gave, and not from what this assessment added to it."""
-        (deviations, limits), references = (
-            vars(self)["_given"],
-            changes.get("references", self.references),
-        )
-        if getattr(references, "limits", None) is self.references.limits:
-            references = dataclasses.replace(references, limits=limits)
-        return super()._with({"deviations": deviations, **changes, "references": references})
+    def _as_given(self) -> dict[str, Any]:
+        """Without what this assessment added to them."""
+        return super()._as_given() | {k: x for k, x in vars(self)["_given"].items() if x}
 
     @classmethod
     def grid(

@@ -51,12 +51,9 @@ class ProductionImport:
 
     def deviations(self) -> Deviations:
         """As in JABBA, the process error has a median of one."""
-        given = self.model.deviations
-        return (
-            given
-            if given and not isinstance(given, Usual)
-            else Usual(Drawn(), bias_correction=False)
-        )
+        if (given := self.model.deviations) is not None and not isinstance(given, Usual):
+            return given
+        return Usual.of(Deviations(Drawn(), bias_correction=False), given)
 
     def catches(self) -> Mapping[str, Series]:
         return self.model.assessment.data.catches

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from mse.assessment.model import Assessment
 from mse.data.fishery import Data
@@ -27,17 +27,16 @@ from operating_models.population.tables import Covers
 class Usual(Deviations):
     """Deviations that the user did not give, and that a changed model works out again."""
 
+    edited: tuple[str, ...] = field(default=(), kw_only=True)
+    """The settings that the user has since replaced, and which stay."""
+
     @classmethod
-    def of(cls, deviations: Deviations) -> "Usual":
-        return cls(**_settings(deviations))
+    def of(cls, derived: Deviations, earlier: "Usual | None") -> "Usual":
+        kept = {x: getattr(earlier, x) for x in earlier.edited} if earlier else {}
+        return cls(**derived._as_given() | kept, edited=tuple(kept))
 
-    def _with(self, changes: Mapping[str, Any]) -> Deviations:
-        """Once edited, they are the user's."""
-        return Deviations(**{**_settings(self), **changes})
-
-
-def _settings(spec: Any) -> dict[str, Any]:
-    return {x.name: getattr(spec, x.name) for x in dataclasses.fields(spec)}
+    def _copy_with(self, changes: Mapping[str, Any]) -> Self:
+        return super()._copy_with({**changes, "edited": tuple(sorted({*self.edited, *changes}))})
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,8 @@ class AssessedSettings(OperatingModel):
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker makes the tables again, sooner than it would be sent them."""
-        return _settings(self) | {"_given": vars(self)["_given"]}
+        names = [*(x.name for x in dataclasses.fields(self)), "_given"]
+        return {name: getattr(self, name) for name in names}
 
     @cached_property
     def yearly(self) -> Yearly:

@@ -125,10 +125,12 @@ class PopulationSampling(ObservationModel):
         landed = [
             x.exposed * total(x.season.catching.kept * x.rates[:, None]) for x in fished.seasons
         ]
+        recruits, recorded = fished.recruits * np.ones_like(p["K"]), fished.year.life.recorded
+        landings = fished.landings if recorded is None else fished.landings / recorded
         return super().year(p, state, step) | {
-            "recruits": fished.recruits,
-            "numbers": self._by_age(state.numbers),
-            "landings": total(total(fished.landings)),
+            "recruits": recruits,
+            "numbers": np.concatenate([recruits[None], self._by_age(state.numbers)[1:]]),
+            "landings": total(total(landings)),
             "landed_numbers": self._by_age(sum(landed[1:], landed[0])),
         }
 

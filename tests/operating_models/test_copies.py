@@ -7,6 +7,7 @@ import pytest
 
 import mse
 from mse.priors import Drawn
+from mse.runner.identity.fingerprint import fingerprint
 from operating_models import Assessed, FittedRecruitment
 from procedures import ConstantControls, HarvestRate, ModelBased, ShortcutBiomass
 from tests.assessment import small_stock
@@ -35,6 +36,7 @@ def future(model):
 def test_nothing_of_the_old_assessment_stays(sources, old, new):
     sent = pickle.loads(pickle.dumps(Assessed(sources[old])))
     copy, fresh = sent.replace(f01=False).replace(assessment=sources[new]), Assessed(sources[new])
+    assert fingerprint(copy) == fingerprint(fresh)
     assert (copy.deviations, copy.references) == (fresh.deviations, fresh.references)
     assert future(copy).biomass.tolist() == future(fresh).biomass.tolist()
 
@@ -76,3 +78,46 @@ def test_the_shortcuts_biomass_is_the_same_beside_its_ages(sources):
         for x in (False, True)
     )
     assert aged.tac.tolist() == plain.tac.tolist()
+
+
+FITTED = FittedRecruitment("ricker", autocorrelation=0.0)
+
+
+@pytest.mark.parametrize(
+    ("first", "changes"),
+    [
+        ({"recruitment": FITTED, "deviations": mse.Deviations(0.4)}, {"recruitment": None}),
+        ({"recruitment": FITTED}, {"recruitment": None}),
+        ({"recruitment": FITTED}, {"recruitment": FITTED.replace(trim=1, bias_correction=True)}),
+        ({"assessment": "production"}, {"assessment": "ages"}),
+    ],
+)
+def test_only_the_edited_setting_becomes_the_users(sources, first, changes):
+    first, changes = (
+        x | ({"assessment": sources[x["assessment"]]} if "assessment" in x else {})
+        for x in ({"assessment": "ages"} | first, changes)
+    )
+    model, direct = Assessed(**first), Assessed(**first | changes).replace(sigma=0.8)
+    for copy in (model.replace(sigma=0.8, **changes), model.replace(sigma=0.8).replace(**changes)):
+        assert copy.deviations == direct.deviations
+        assert copy.deviations.sigma == 0.8
+
+
+def test_an_edit_to_the_same_value_keeps_the_cap_on_the_largest_year_class(tmp_path):
+    found = mse.read_assessment(small_stock.saved(tmp_path, small_stock.sam(small_stock.stock())))
+    model = Assessed(found, references=mse.References(f_msy=0.2), draws=50)
+    same = model.replace(trim=model.deviations.trim)
+    own = model.replace(deviations=mse.Deviations(Drawn(), autocorrelation=Drawn(), trim=3.0))
+    usual, edited, free = (future(x).series["recruits"] for x in (model, same, own))
+    assert edited.tolist() == usual.tolist()
+    assert free.max() > usual.max()
+    with pytest.raises(mse.InputError, match="medians"):
+        model.replace(bias_correction=True)
+
+
+def test_limits_that_are_passed_on_are_the_users(sources):
+    model = Assessed(sources["limited"])
+    for passed in ({"references": model.references}, {"limits": model.references.limits}):
+        assert model.replace(assessment=sources["ages"], **passed).references.limits == {
+            "Blim": 300
+        }

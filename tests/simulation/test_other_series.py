@@ -12,6 +12,8 @@ from mse.priors import Uniform
 from operating_models import Assessed
 from procedures import Refit
 from tests.assessment import small_stock
+from tests.assessment.made_up import Run
+from tests.assessment.test_stock_synthesis_traps import read, with_multiplier
 from tests.operating_models.imports import flat
 from tests.stocks import (
     at_mode,
@@ -132,6 +134,21 @@ def test_the_mean_weight_landed_is_that_of_the_numbers_at_age():
     assert ours.estimates["eggs"] == pytest.approx(plain.estimates["eggs"])
 
 
+def test_a_catch_multiplier_leaves_the_mean_weight_landed_alone(tmp_path):
+    def mean_weight(factor):
+        text = with_multiplier(Run(sexes=1), "parameter", factor)
+        model = Assessed(read(tmp_path / str(factor), text))
+        run = seen(model, lambda year: year["landings"] / year["landed_numbers"].sum(axis=0))
+        return run.estimates["eggs"][0, 0]
+
+    assert mean_weight(0.5) == pytest.approx(mean_weight(1))
+
+
+def test_the_first_age_holds_recruits_that_are_spawned_later_in_the_year():
+    run = seen(toy_ages(spawning=0.6, fbar_ages=(3, 6)), lambda year: year["numbers"][0])
+    assert run.estimates["eggs"][0, 1:] == pytest.approx(run.series["recruits"][0, :-1])
+
+
 @pytest.mark.parametrize("kind", ["ages", "production"])
 def test_a_users_series_runs_on_an_import_whose_fit_is_cached(kind, tmp_path):
     jabba = small_stock.saved(tmp_path, small_stock.jabba(*small_stock.jabba_draws()))
@@ -187,3 +204,8 @@ def test_what_cannot_work_is_refused():
         toy_production(extra_sources=[eggs.replace(past=series(1960, [1, 2]))])
     with pytest.raises(mse.InputError, match="Leave out past"):
         Assessed(flat(0.7), extra_sources=[eggs.replace(past=series(2009, [1, 2]))])
+    closed = mse.Data({"catch": series(2008, [5, 0, 5])})
+    with pytest.raises(mse.InputError, match="2009 had none"):
+        toy_production(
+            data=closed, extra_sources=[eggs.replace(fishery=True, past=series(2009, [1]))]
+        )
