@@ -11,6 +11,7 @@ import mse
 from mse.conditioning.target import Target
 from mse.inference.bridge import log_evidence
 from mse.priors import LogNormal, LogUniform, Uniform
+from mse.priors.values import as_columns
 from operating_models import AgeStructured, Biology, Logistic, Production, VonBertalanffy
 from tests.stocks import series
 
@@ -110,7 +111,7 @@ def test_ranks_are_uniform(simulate, count):
         if found := simulate(rng):
             target, truth = Target(found[0]), found[1]
             z = np.concatenate(mse.Sampler(draws=400).sample(target.problem, rng).z)
-            draws = target.at(z)
+            draws = as_columns(target.at(z))
             ranks.append([(draws[name] < value).mean() for name, value in truth.items()])
     columns = np.transpose(ranks)
     for column in columns:
