@@ -55,10 +55,8 @@ def described(past: AssessedPast, method: Method, refits: bool) -> xr.Dataset:
     dataset = summary.past(
         model, years, biomass=record.biomass, harvest_rate=record.harvest_rate, F=record.F
     )
-    table, varied = (
-        np.column_stack(list(found.values()))[None],
-        [x for x in names if _varies(x, record)],
-    )
+    table = np.column_stack(list(found.values()))[None]
+    varied = [x for x in names if _varies(x, record)]
     summary.add_draws(dataset, names, table, varied, {}, np.full((3, len(names)), np.nan))
     dataset["mode"].values[:] = [mode[x][0] if x in mode else np.nan for x in names]
     if record.recruits is not None:

@@ -43,10 +43,8 @@ class Cohorts(Transform):
         """Each year is tried without its deviation, to see the recruits that the curve gives."""
         target, model, catches = self._target, self._target.model, self._target.records.catches
         assert model.deviations
-        start, years = (
-            len(target.priors) + self._early,
-            model.parts.past.deviation_years[self._early :],
-        )
+        start = len(target.priors) + self._early
+        years = model.parts.past.deviation_years[self._early :]
         stock = Stock(model, target.at(points), len(points))
         own = model.deviations.select(stock.p, "deviations")
         sigmas, rho = model.deviations.sigmas(own, years), own["autocorrelation"]
@@ -59,10 +57,8 @@ class Cohorts(Transform):
                 noise, trial = stock.timeline.edit("noise", year, year), stock.fork()
                 noise[...] = 1.0
                 trial.replay(catches, year)
-                recruits, shift = (
-                    model.parts.dynamics.recruits(trial.state),
-                    model.deviations.log_mean(sigma),
-                )
+                recruits = model.parts.dynamics.recruits(trial.state)
+                shift = model.deviations.log_mean(sigma)
                 # Recruits that are spawned later in the year are not yet known.
                 centre = shift + (0.0 if recruits is None else np.log(recruits))
                 normal = given if to_cohorts else (given - centre) / sigma

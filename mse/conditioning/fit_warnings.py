@@ -63,9 +63,10 @@ def on_mode(target: Target, mode: Floats, converged: bool, alone: bool) -> list[
             )
     if not alone:
         return found
+    columns = as_columns(history.stock.p)
     for name, prior in target.priors.items():
         near = 1e-7 * float(np.ptp(prior.quantile([0.25, 0.75])))
-        value = as_columns(history.stock.p)[name][0]
+        value = columns[name][0]
         if any(math.isclose(value, end, rel_tol=1e-4, abs_tol=near) for end in prior.support):
             found.append(f"The mode of {name} is on a bound of its prior.")
             if name == "K" and value > prior.quantile(0.5):

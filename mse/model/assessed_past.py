@@ -49,7 +49,7 @@ class AssessedPast(Past, ABC):
         earlier: list[Stock] = []
         while True:
             if since is not None and stock.year >= since:
-                earlier.append(AssessedYear(self, stock))
+                earlier.append(AssessedYear(stock))
             catch = self.recorded(stock, catches)
             if stock.year == last:
                 break
@@ -62,18 +62,19 @@ class AssessedPast(Past, ABC):
 class AssessedYear(Stock):
     """The stock in an assessed year. Its numbers are slow to find, so they wait to be asked for."""
 
-    def __init__(self, past: AssessedPast, stock: Stock) -> None:
+    past: AssessedPast
+
+    def __init__(self, stock: Stock) -> None:
         vars(self).update(vars(stock.snapshot()))
         del self.state
-        self._past = past
 
     def biomass(self) -> Floats:
-        return self._past.biomass(self.p, self.year)
+        return self.past.biomass(self.p, self.year)
 
     foreseen = biomass
 
     def moment(self, timing: float) -> tuple[Any, Step | None]:
-        past, p, year = self._past, self.p, self.year
+        past, p, year = self.past, self.p, self.year
         if not timing or year == self.model.first_year:
             return past.state(p, year), None
         before, detail = past.state(p, year - 1), past.detail(p, year - 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mse.model.contract import OperatingModel
 from mse.model.forcing import Timeline
-from mse.numerics.arrays import Floats
+from mse.numerics.arrays import ratio
 from mse.priors.values import DEVIATION, LEVEL, Annual, Values
 
 _FADING = 10  # years
@@ -30,13 +30,13 @@ def add_noise(timeline: Timeline, model: OperatingModel, p: Values) -> None:
     sigmas, rho, last = noise.sigmas(own, years), own["autocorrelation"], None
     if latest is not None:
         sigma = noise.sigmas(own, [latest if noise.active(range(latest, latest + 1)) else first])
-        last = _standard(given.of(latest), sigma[0])
+        last = ratio(given.of(latest), sigma[0])
     standard = streams.normal("deviations", years) * noisy
     if np.any(rho):
         fresh = np.sqrt(1 - np.square(rho))
         for row, year in enumerate(years):
             if year in known:
-                standard[row] = _standard(given.of(year), sigmas[row])
+                standard[row] = ratio(given.of(year), sigmas[row])
             elif last is not None:
                 standard[row] = rho * last + fresh * standard[row]
             last = standard[row]
@@ -49,8 +49,3 @@ def add_noise(timeline: Timeline, model: OperatingModel, p: Values) -> None:
     if not noisy:
         drawn *= p.get(LEVEL, 1.0) ** (1 - kept)
     table[[years[row] - start for row in rows]] = drawn[rows]
-
-
-def _standard(deviation: Floats, sigma: Floats) -> Floats:
-    standard: Floats = np.divide(deviation, sigma, np.zeros(len(deviation)), where=sigma > 0)
-    return standard

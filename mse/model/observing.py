@@ -47,18 +47,21 @@ class ObservationModel:
             taken = [("other", "catch"), *((k, x.name) for x in found for k in (x.kind, "other"))]
             if source.key in taken:
                 raise InputError(f"Two of the model's series are called {source.name!r}.")
-            self._check_fleet(f"series {source.name!r}", source.fishery)
-            if len(years := source.real(self.model.data)[0]):
-                self._check_years(f"The series {source.name!r}", years, source.timing)
-            catch = self.model.data.catches.get(str(source.fishery), self.model.data.catch)
-            for year in (
-                np.intersect1d(years, catch.years[catch.values == 0]) if source.fishery else ()
-            ):
-                raise InputError(
-                    f"{source.name!r} needs a catch, and {year} had none. Leave out its value."
-                )
+            self._check_extra(source)
             found.append(source)
         return tuple(found)
+
+    def _check_extra(self, source: Source) -> None:
+        data, name = self.model.data, source.name
+        self._check_fleet(f"series {name!r}", source.fishery)
+        if len(years := source.real(data)[0]):
+            self._check_years(f"The series {name!r}", years, source.timing)
+        if source.fishery:
+            catch = data.catches.get(str(source.fishery), data.catch)
+            for year in np.intersect1d(years, catch.years[catch.values == 0]):
+                raise InputError(
+                    f"{name!r} needs a catch, and {year} had none. Leave out its value."
+                )
 
     def _check_fleet(self, label: str, fleet: bool | str) -> None:
         if isinstance(fleet, str):

@@ -1,7 +1,7 @@
 """Array types, and the two ways of computing on them that keep replicates independent."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -38,6 +38,11 @@ def total(rows: Floats) -> Floats:
     plain = isinstance(rows, np.ndarray)
     found: Floats = functools.reduce(np.add, rows) if plain else rows.sum(axis=0)
     return found
+
+
+def added(parts: Sequence[Floats]) -> Floats:
+    """The sum of a list, in its order. A lone part is returned as it is, and not copied."""
+    return sum(parts[1:], parts[0])
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:

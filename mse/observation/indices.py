@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.data.fishery import Data, Series
-from mse.numerics.arrays import Floats, Ints, read_only, total
+from mse.numerics.arrays import Floats, Ints, added, read_only, total
 from mse.numerics.streams import autocorrelate
 from mse.observation.index import Index, Profiled
 from mse.observation.source import Programme, Sampler, Score, Source, Visible
@@ -53,7 +53,7 @@ class IndexSource(Source):
         sigma = sigma * p.get(f"{name}.excess", 1) * future.noisy
         weights = stock.model.parts.observation.index_mixing.get(name, {name: 1.0})
         parts = [x * future.streams.shared(f"index {k}", years) for k, x in weights.items()]
-        normal = sum(parts[1:], parts[0])
+        normal = added(parts)
         normal = autocorrelate(normal, plan.autocorrelation, last)
         error = normal * (sigma if plan.sigma is None else plan.sigma)
         if plan.creep:
@@ -132,7 +132,7 @@ def index_fit(
         else:
             log_q = np.log(p[name])
         parts.append(total(precision[rows] * (residual[rows] - log_q) ** 2))
-    squares = sum(parts[1:], parts[0])
+    squares = added(parts)
     if isinstance(index.sigma, Profiled):
         # The floor keeps the likelihood finite for an index that the model matches exactly.
         profiled["sigma"] = np.sqrt(np.maximum(squares / years, 1e-12))

@@ -60,11 +60,8 @@ class Logbook:
         model, p, count = present.scenario.model, present.stock.p, present.stock.count
         if not (np.isfinite(log["biomass"]).all() and np.isfinite(log["catch"]).all()):
             raise InputError(f"{type(model).__name__}.step gave a NaN or infinite result.")
-        equilibria, limits, K = (
-            model.parts.equilibria,
-            model.references.limits,
-            p.get("unfished", p["K"]),
-        )
+        equilibria, limits = model.parts.equilibria, model.references.limits
+        K = p.get("unfished", p["K"])
         collapse = COLLAPSE * K if equilibria.has_unfished else limits.get("Blim", 0) / 4
         flags[log["biomass"] < collapse] |= np.uint16(Flag.COLLAPSED)
         if "F_target" in log and not self._with_F:

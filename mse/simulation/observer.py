@@ -50,10 +50,8 @@ class Observer:
     def _future(self, source: Source) -> Programme:
         scenario, model = self._scenario, self._scenario.model
         years = range(scenario.first_simulated(source), self._past[-1].timeline.years.stop - 1)
-        plan, invented = (
-            scenario.plan(source.name),
-            model.parts.observation.invented.get(source.key, ()),
-        )
+        plan = scenario.plan(source.name)
+        invented = model.parts.observation.invented.get(source.key, ())
         return Programme(
             plan, years, model.managed_year, self._streams, self._noisy, invented, self._assessor
         )

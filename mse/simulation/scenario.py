@@ -74,10 +74,8 @@ class Scenario(Spec):
         return (*self.model.sources, *assessed)
 
     def plan(self, name: str) -> Monitoring:
-        given, usual = (
-            self.monitoring.get(name),
-            self.model.parts.observation.usual_monitoring.get(name),
-        )
+        given = self.monitoring.get(name)
+        usual = self.model.parts.observation.usual_monitoring.get(name)
         return given.over(usual) if given and usual else given or usual or _AS_EVER
 
     def lag(self, name: str, default: int) -> int:

@@ -108,10 +108,7 @@ class BuiltPopulation(Population):
     def _depleted(self, p: Values, year: Year) -> Balance:
         """The equilibrium at the initial depletion, or NaN where fishing cannot bring it about."""
         model = self.model
-        catches, curve = (
-            model.fishery.catches(model.data),
-            p["calendar"].tables.recruitment,
-        )
+        catches, curve = model.fishery.catches(model.data), p["calendar"].tables.recruitment
         first = catches[:, np.argmax(catches.sum(axis=0) > 0)]  # the first year with a catch
         mix = year.season_shares * (first if first.any() else model.fishery.shares)[:, None]
 

@@ -8,6 +8,7 @@ from mse.data.fishery import Series
 from mse.errors import InputError
 from mse.model.fishery import Fishery
 from mse.model.forcing import Deviations
+from mse.numerics.arrays import ratio
 from mse.priors import Drawn
 from operating_models.assessed.cap import UsualCap
 from operating_models.assessed.draws import DrawBuilder
@@ -55,8 +56,7 @@ class AgedImport:
             np.array([future.caught(y, x) for y in data.years.tolist()]).sum(axis=1).T
             for x in ("landings", "removals")
         )
-        shares = np.divide(landed, dead, np.ones(dead.shape), where=dead > 0)
-        pairs = zip(data.catches.items(), shares, strict=True)
+        pairs = zip(data.catches.items(), ratio(landed, dead, 1.0), strict=True)
         return {name: Series(x.years, x.values * share) for (name, x), share in pairs}
 
     def cap(self) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.numerics.arrays import Bools, Floats, total
+from mse.numerics.arrays import Bools, Floats, added, total
 from operating_models.population.fishing import AnnualCycle
 from operating_models.population.tables import Covers, Structure
 
@@ -46,7 +46,7 @@ def by_age(
 
     def whole(parts: list[Floats], before: Floats) -> tuple[Floats, Floats]:
         """A rate over the year, and the part of it that comes before spawning."""
-        rate, early = sum(parts[1:], parts[0]), sum(parts[:spawning], before * parts[spawning])
+        rate, early = added(parts), sum(parts[:spawning], before * parts[spawning])
         return rate, np.where(rate > 0, early / np.maximum(rate, _TINY), before)
 
     numbers = pooled(seasons[0].numbers) + _TINY

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.numerics.arrays import Bools, Floats, total
+from mse.numerics.arrays import Bools, Floats, added, total
 from mse.numerics.derivatives.loops import eliminated, implied, repeated
 from mse.numerics.roots import reaching
 from operating_models.population import kernels
@@ -81,7 +81,7 @@ def scaled(year: Year, pattern: Floats, level: Floats) -> Floats:
         kernels.pressure(dense(rates), season.catching.dead)
         for season, rates in zip(year.seasons, pattern, strict=True)
     ]
-    top = np.maximum(sum(parts[1:], parts[0]).max(axis=0), 1e-300)
+    top = np.maximum(added(parts).max(axis=0), 1e-300)
     if year.seasons[0].gradual:
         level = -np.log1p(-level)
     elif len(parts) > 1:

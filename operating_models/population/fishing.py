@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.numerics.arrays import Floats, total
+from mse.numerics.arrays import Floats, added, total
 from mse.numerics.derivatives.loops import settling
 from mse.numerics.derivatives.rules import writable
 from operating_models.population import kernels
@@ -186,7 +186,7 @@ class AnnualCycle:
     @property
     def taken(self) -> Floats:
         """By fleet: the catch that counts against what was asked."""
-        return _sum([x.taken for x in self.seasons])
+        return added([x.taken for x in self.seasons])
 
     @property
     def landings(self) -> Floats:
@@ -202,7 +202,7 @@ class AnnualCycle:
     def highest_F(self) -> Floats:
         """That of the most fished age and group, with all areas together."""
         areas = len(self.year.structure.areas)
-        highest: Floats = _sum([x.pooled_F(areas) for x in self.seasons]).max(axis=0)
+        highest: Floats = added([x.pooled_F(areas) for x in self.seasons]).max(axis=0)
         return highest
 
     @property
@@ -219,7 +219,7 @@ class AnnualCycle:
             return self.highest_F
         if structure.F_basis == "mean":
             places = len(structure.areas) * len(structure.groups)
-            return structure.mean_F(_sum([x.pooled_F(places) for x in self.seasons]))
+            return structure.mean_F(added([x.pooled_F(places) for x in self.seasons]))
         if structure.F_basis == "sum":
             return total(total(self.rates))
         counted = np.resize(np.isin(structure.ages, ages), (structure.cells, 1)).astype(np.float64)
@@ -228,11 +228,11 @@ class AnnualCycle:
             return kernels.weighted(numbers, dense(counted * each)) + 1e-300
 
         if structure.F_basis == "weighted":
-            spared = stock(first.numbers, np.exp(-_sum([x.season.M for x in self.seasons])))
+            spared = stock(first.numbers, np.exp(-added([x.season.M for x in self.seasons])))
             left = stock(last.numbers * (1 - last.removed), last.season.survival)
             return np.maximum(np.log(spared / left), 0)
         if structure.F_basis == "numbers":
-            dead = _sum([x.caught(x.season.catching.dead) for x in self.seasons])
+            dead = added([x.caught(x.season.catching.dead) for x in self.seasons])
             return total(dead) / stock(first.numbers, counted)
         life = self.year.life
         assert life.stock_weight is not None
@@ -245,7 +245,3 @@ def settled(year: Year, season: int, numbers: Floats, recruits: Floats) -> Float
     numbers = writable(numbers)
     numbers[:: len(year.structure.ages)] += year.life.settlement[season] * recruits
     return numbers
-
-
-def _sum(parts: Sequence[Floats]) -> Floats:
-    return sum(parts[1:], parts[0])

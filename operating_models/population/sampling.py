@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.model.dynamics import Step
 from mse.model.observing import ObservationModel
-from mse.numerics.arrays import Floats, total
+from mse.numerics.arrays import Floats, added, total
 from mse.observation.ages import AgeSource
 from mse.observation.index import AgeSample
 from mse.observation.lengths import LengthSample, length_source
@@ -113,9 +113,7 @@ class PopulationSampling(ObservationModel):
     def by_age(self, p: Values, step: Step, M: Floats | None = None) -> dict[str, Floats]:
         """What `Shortcut(at_age=True)` shows of a year, with `M` in place of the true one."""
         after = step.state
-        numbers = total(
-            after.numbers.reshape(-1, len(self.structure.ages), after.numbers.shape[1]).copy()
-        )
+        numbers = self._by_age(after.numbers.copy())
         numbers[0] = 0.0 if after.recruits is None else after.recruits
         tables = by_age(step.detail, self.model.fishery.managed, self.structure.tac_covers, M)
         return {"numbers": numbers, **tables}
@@ -131,7 +129,7 @@ class PopulationSampling(ObservationModel):
             "recruits": recruits,
             "numbers": np.concatenate([recruits[None], self._by_age(state.numbers)[1:]]),
             "landings": total(total(landings)),
-            "landed_numbers": self._by_age(sum(landed[1:], landed[0])),
+            "landed_numbers": self._by_age(added(landed)),
         }
 
     def _by_age(self, cells: Floats) -> Floats:
@@ -170,7 +168,7 @@ class PopulationSampling(ObservationModel):
     def age_proportions(self, name: str, p: Values, state: Numbers, step: Step | None) -> Floats:
         """Ages by replicates: numbers in a fleet's landings or an index's sample, on any scale."""
         parts = list(self._sampled(name, p, state, step)[1].values())
-        return self._by_age(sum(parts[1:], parts[0]))
+        return self._by_age(added(parts))
 
     def length_proportions(
         self, name: str, edges: Floats, p: Values, state: Numbers, step: Step | None
@@ -183,4 +181,4 @@ class PopulationSampling(ObservationModel):
             kernels.exposure(dense(numbers), lengths.by_class(year, label, s))
             for s, numbers in seasons.items()
         ]
-        return lengths.regrouped(year, classes, sum(parts[1:], parts[0]), edges, fleet)
+        return lengths.regrouped(year, classes, added(parts), edges, fleet)
