@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.assessment import shapes
+from mse.assessment.fitting import Fitting
 from mse.assessment.parts import (
     Conditions,
     Covariance,
@@ -86,6 +87,8 @@ class Assessment:
     proxy: str | None = None
     """What stands for MSY, such as "spr40"."""
     proxy_reason: str = "the assessment declares"
+    fitting: Fitting = field(default_factory=Fitting)
+    """Its own compositions and parameters, for a refit."""
     reported: Reported = field(default_factory=Reported)
     left_out: tuple[str, ...] = ()
     """What the source has and the import does not follow, a sentence each."""
