@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.assessment.ices import equations, options
+from mse.assessment.ices import compositions, equations, options
 from mse.assessment.ices.catches import Catches
 from mse.assessment.ices.found import COUNTS, SourceTables
 from mse.assessment.ices.layout import AlignedTables
@@ -65,6 +65,7 @@ def checked(layout: AlignedTables) -> Assessment:
         past=dataclasses.replace(made.past, seen=indices.seen),
         coming=_coming(layout),
         surveys=indices.surveys,
+        fitting=compositions.fitting(catches, indices),
         limits=settings.get("limits", {}),
         reported=Reported(catch_numbers=counts, spawning=_reported_spawning(layout)),
         left_out=(*found.left_out, *indices.left_out),

@@ -24,7 +24,10 @@ class Catches:
         """The years before discards were recorded."""
         self.fitted = caught(t["numbers"], t["F"], t["M"]) if layout.estimated else None
         self.are_shares = self._are_shares()
-        recorded = self._recorded()
+        self.pooled = np.zeros(t["M"].shape, bool)
+        """The ages that a younger plus group of the catch holds."""
+        self.recorded = recorded = self._recorded()
+        """With NaN in its gaps."""
         counts = self.fitted if recorded is None else np.nan_to_num(recorded)
         assert counts is not None
         self.counts: Floats = counts
@@ -82,12 +85,12 @@ class Catches:
         if fitted is None:
             blank = np.isnan(counts)
             layout.refuse_gaps("catch_numbers", blank & blank.all(axis=-1, keepdims=True))
-            return np.nan_to_num(counts)
+            return counts
         counts = counts * power_of_ten(yearly(fitted), yearly(np.nan_to_num(counts)), 3)
         unsampled = ~(counts > 0).any(axis=(0, 1, 3), keepdims=True) & (fitted > 0)
         tail = np.cumsum(np.isfinite(counts)[..., ::-1], axis=-1)[..., ::-1] == 0
         tail &= ~unsampled
-        pooled = self._has_younger_plus_group(counts, tail)
+        self.pooled = pooled = self._has_younger_plus_group(counts, tail)
         if not self.found.is_whole:
             cut = tail & ~pooled & self._matter((fitted * tail).sum(axis=-1, keepdims=True) * tail)
             layout.refuse_gaps("catch_numbers", cut, ", when the estimates have such a catch")

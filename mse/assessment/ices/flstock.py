@@ -198,6 +198,7 @@ def _part(sheet: TextTable, name: str) -> tuple[Ints, list[str]]:
 def _assessment(stock: _Stock, given: Mapping[str, Any]) -> Assessment:
     found, slots = stock.found, stock.slots
     found.recorded, found.has_areas = True, len(stock.areas) > 1
+    found.catch_may_be_fitted = True
     sizes = np.array([x.shape[:4] for x in slots.values()])
     full = np.array([*sizes.max(axis=0)[:2], len(stock.areas), len(stock.units)])
     for axis in np.flatnonzero(((sizes != 1) & (sizes != full)).any(axis=0))[:1]:

@@ -137,6 +137,8 @@ class SourceTables:
     """Whether its totals are records kept beside the tables, and not the assessment's results."""
     is_whole: bool = False
     """Whether it is a fit as its program left it: its totals are exact, and its gaps meant."""
+    catch_may_be_fitted: bool = False
+    """Whether its catch at age lies where programs also put their estimates of it."""
     harvest: str = ""
     """The unit of its F: "f", "hr" for a harvest rate, or nothing."""
     groups: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 """Each survey as one index of biomass, with what the stock's fish add to it."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,21 @@ from mse.assessment.ices.found import SurveyTable, in_words
 from mse.assessment.ices.layout import AlignedTables
 from mse.assessment.parts import Survey
 from mse.data.fishery import Series
-from mse.numerics.arrays import Floats, Ints
+from mse.numerics.arrays import Bools, Floats, Ints
 
 _LEAST_COVERED = 0.9
 """A year is kept if the ages that it has usually make up this much of the index."""
+
+
+class SurveyAtAge(NamedTuple):
+    """Its own ages are set at the places of the stock's."""
+
+    numbers: Floats
+    """[year, its age]"""
+    counted: Bools
+    """[the stock's age, its age]"""
+    catchability: Floats
+    """[its age]"""
 
 
 class BiomassIndices:
@@ -21,6 +33,8 @@ class BiomassIndices:
         self.series: dict[str, Series] = {}
         self.surveys: dict[str, Survey] = {}
         self.seen: dict[str, Floats] = {}
+        self.at_age: dict[str, SurveyAtAge | None] = {}
+        """Those with several ages. None is for one whose index is left out."""
         self.left_out: list[str] = []
 
     def add(self, name: str, survey: SurveyTable) -> None:
@@ -36,6 +50,8 @@ class BiomassIndices:
             return
         name = f"{name}_index" if name == "catch" else name
         if why := self._add(name, survey):
+            if (values > 0).any(axis=0).sum() > 1:
+                self.at_age[name] = None
             self.left_out.append(f"The index {name} is left out: {why}.")
             return
         if survey.timing is None:
@@ -64,8 +80,9 @@ class BiomassIndices:
         if "numbers" in t:
             alive = (t["numbers"] * np.exp(-timing * (t["F"] + t["M"])))[season].sum(axis=0)
         seen: Floats | None
+        at_age = None
         if table.ages is not None:
-            values, seen = self._by_age(survey, table.ages, alive, weight)
+            values, seen, at_age = self._by_age(survey, table.ages, alive, weight)
         else:
             values = table.on(self.years, self.ages[:1])[:, 0]
             seen = survey.sees.on(self.years, self.ages) if survey.sees else None
@@ -82,13 +99,15 @@ class BiomassIndices:
             q = np.full(len(expected), np.exp(np.log(values[kept] / expected).mean()))
             expected *= q
             self.seen[name] = seen[:, None]
+        if at_age and at_age.counted.any(axis=0).sum() > 1:
+            self.at_age[name] = at_age
         self.series[name] = Series(self.years[kept], values[kept])
         self.surveys[name] = Survey(season=season, timing=timing, catchability=q, expected=expected)
         return None
 
     def _by_age(
         self, survey: SurveyTable, own: Ints, alive: Floats | None, weight: Floats
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, Floats, SurveyAtAge]:
         """The sum over ages of the index times the stock's weight, and what one fish adds to it."""
         table, ages = survey.table, self.ages
         found = table.on(self.years, ages)
@@ -97,9 +116,10 @@ class BiomassIndices:
         # Each of the stock's ages is counted in one of the survey's, or in none.
         last = own.max() if table.plus else ages[-1]
         counted = (np.minimum(ages, last)[:, None] == ages) & (found > 0).any(axis=0)
-        known, q = np.isfinite(found), np.zeros(len(ages))
+        known, q, sampled = np.isfinite(found), np.zeros(len(ages)), found
         if alive is not None:
             there = alive @ counted
+            sampled = np.where(there > 0, found, np.nan)  # No refit could see fish that are absent.
             usable = (found > 0) & (there > 0)
             logs = np.log(np.divide(found, there, out=np.ones_like(found), where=usable))
             q = np.exp(logs.sum(axis=0) / np.maximum(usable.sum(axis=0), 1))
@@ -110,4 +130,4 @@ class BiomassIndices:
         usual = mass.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         covered = known @ usual / max(usual.sum(), 1e-300)
         values = np.where(covered >= _LEAST_COVERED, mass.sum(axis=1) / covered.clip(0.5), np.nan)
-        return values, (q * weight) @ counted.T
+        return values, (q * weight) @ counted.T, SurveyAtAge(sampled, counted, q)

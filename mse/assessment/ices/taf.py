@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.assessment.ices.found import SourceTables, SurveyTable
+from mse.assessment.ices.found import COUNTS, SourceTables, SurveyTable
 from mse.assessment.ices.text import (
     SEASON,
     TextTable,
@@ -75,6 +75,7 @@ def find(path: Path, supplied: set[str], encoding: str | None = None) -> SourceT
         file = next((files[stem] for stem in stems.split() if stem in files), None)
         if file and name not in supplied:
             found.tables[name] = read_age_table(file, encoding)
+            found.catch_may_be_fitted |= name in COUNTS[:2] and file.parent.name != "data"
         elif file:
             found.replaced.add(name)
     if "summary" in files:
