@@ -6,8 +6,9 @@ import numpy as np
 
 from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
-from mse.assessment.noaa import asap_files, errors, recruitment
+from mse.assessment.noaa import asap_files, asap_samples, errors, recruitment
 from mse.assessment.noaa.assemble import CatchAtAge, Deaths, Era, FittedIndex, FleetDeaths
+from mse.assessment.noaa.compositions import RunSamples
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment, spr_proxy
 from mse.assessment.parts import Covariance
@@ -165,7 +166,7 @@ class _AsapReader:
         in_numbers = self.options["isfecund"].number() == 1
         if self.options["do.projections"].number():
             run.left_out.append("Its own projection is left out.")
-        return run.assessment(
+        made = run.assessment(
             program="ASAP 3",
             name=asap_files.stem(file) if file else self.rdat.name,
             unit=unit,
@@ -183,6 +184,7 @@ class _AsapReader:
             covariance=covariance,
             draws=draws,
         )
+        return made.replace(fitting=asap_samples.fitting(self.rdat, RunSamples(run, made)))
 
     def at_msy(self, estimates: Estimates, curve: RunCurve, per_recruit: float) -> dict[str, float]:
         """Only the standard errors' files give these."""

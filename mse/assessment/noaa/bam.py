@@ -12,7 +12,9 @@ from mse.assessment.convergence import gradient_warnings
 from mse.assessment.model import Assessment
 from mse.assessment.noaa import bam_fleets, bam_indices, recruitment
 from mse.assessment.noaa.assemble import TOLERANCE, CatchAtAge, Deaths, Era, FleetDeaths
+from mse.assessment.noaa.bam_samples import BamSamples
 from mse.assessment.noaa.bam_tables import BamTables
+from mse.assessment.noaa.compositions import RunSamples
 from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment, spr_proxy
 from mse.assessment.parts import StockRecruit
 from mse.io.r_files.objects import RObject
@@ -199,7 +201,7 @@ class _BamReader:
         if virgin := tables.value("SSB0"):
             references["virgin"] = virgin
         landings, spawning = (tables.text(f"units.{x}") for x in ("landings", "ssb"))
-        return run.assessment(
+        made = run.assessment(
             program="BAM",
             name=name,
             unit=unit or _unit(landings) or "1000 lb",
@@ -215,6 +217,7 @@ class _BamReader:
             proxy_reason=reason,
             references=references,
         )
+        return made.replace(fitting=BamSamples(tables, RunSamples(run, made)).fitting())
 
 
 def _unit(text: str) -> str:

@@ -53,9 +53,8 @@ def fleets(tables: BamTables, notes: list[str]) -> dict[str, FleetDeaths]:
         return Deaths(ratio(count * unit, mean), np.nan_to_num(each), weight.sum(axis=1))
 
     owned: dict[str, list[tuple[Floats, Floats]]] = {}
-    for name, part in discarded.items():
-        owner = _owner(name, {k: float(x[0][-_RECENT:].sum()) for k, x in landed.items()})
-        owned.setdefault(owner, []).append(part)
+    for name, (owner, _) in discards(tables).items():
+        owned.setdefault(owner, []).append(discarded[name])
         if owner != name:
             notes.append(f"The discards of {name} are taken as those of the fleet {owner}.")
     none = (0 * dead, 0 * dead)
@@ -66,6 +65,12 @@ def fleets(tables: BamTables, notes: list[str]) -> dict[str, FleetDeaths]:
         )
         for name in landed | owned
     }
+
+
+def discards(tables: BamTables) -> dict[str, tuple[str, Floats]]:
+    """By their own name: the fleet that they are taken to be of, and their numbers."""
+    landings = {k: float(x[0][-_RECENT:].sum()) for k, x in _caught(tables, "L").items()}
+    return {name: (_owner(name, landings), x[0]) for name, x in _caught(tables, "D").items()}
 
 
 def _owner(name: str, landings: Mapping[str, float]) -> str:

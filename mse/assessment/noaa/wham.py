@@ -6,8 +6,9 @@ import numpy as np
 
 from mse.assessment.format import RFormat
 from mse.assessment.model import Assessment
-from mse.assessment.noaa import errors
+from mse.assessment.noaa import errors, wham_samples
 from mse.assessment.noaa.assemble import CatchAtAge, Deaths, Era, FittedIndex, FleetDeaths
+from mse.assessment.noaa.compositions import RunSamples
 from mse.assessment.noaa.errors import Estimates
 from mse.assessment.noaa.recruitment import RunCurve, mean_recruitment, spr_proxy
 from mse.assessment.parts import Covariance
@@ -202,7 +203,7 @@ class _WhamReader:
         self.remark(covariance)
         version = " ".join(self.fit["wham_version"].texts()).split(" ")[0]
         percent = _first(data["percentSPR"], 40)
-        return run.assessment(
+        made = run.assessment(
             program=f"WHAM {version}".strip(),
             name=name,
             unit=unit,
@@ -218,6 +219,7 @@ class _WhamReader:
             references=references,
             covariance=covariance,
         )
+        return made.replace(fitting=wham_samples.fitting(self.fit, RunSamples(run, made)))
 
     def references(self, curve: RunCurve) -> tuple[dict[str, float], RunCurve, Era]:
         """Its static ones or else its last year's, with the recruits and year that they assume."""
