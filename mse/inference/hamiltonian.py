@@ -27,7 +27,7 @@ class SeveralModes(Exception):
 
 
 @dataclass
-class _Geometry:
+class Geometry:
     """Coordinates to move in, with the metric and the step size that suit them."""
 
     transform: Transform
@@ -88,7 +88,7 @@ class _Chains:
         self.modes = peaks.peaks(plain, starts, problem.leading)
         root = peaks.spread(plain, self.modes[0])
         self.z = peaks.scatter(plain, self.modes[np.arange(count) % len(self.modes)], root, rng)
-        self.geometries: list[_Geometry] = []
+        self.geometries: list[Geometry] = []
         self.spare = [Transform()]
         """Coordinates not yet in use, the likeliest to suit last."""
         if (transform := problem.transform) and (transformed := problem.density(transform)):
@@ -97,7 +97,7 @@ class _Chains:
             )
 
     def run(
-        self, geometry: _Geometry, iterations: int, acceptance: float | None = None
+        self, geometry: Geometry, iterations: int, acceptance: float | None = None
     ) -> tuple[Floats, nuts.Path]:
         z, path = geometry.run(self.z, iterations, self.rng, acceptance)
         self.z, self.steps = z[:, -1], self.steps + iterations
@@ -123,7 +123,7 @@ class _Chains:
             )
             assert density
             here = transform.forward(self.z if self.geometries else self.modes)[0][0]
-            geometry = _Geometry(transform, density, peaks.spread(density, here))
+            geometry = Geometry(transform, density, peaks.spread(density, here))
             for place, iterations in enumerate(windows[:-1], 1):
                 path = self.run(geometry, iterations, _ACCEPTANCE[0])[1]
                 geometry.measure(path)
@@ -132,21 +132,21 @@ class _Chains:
         for geometry in self.geometries:
             self.run(geometry, windows[-1], acceptance)
 
-    def _straightened(self, geometry: _Geometry, path: nuts.Path, iterations: int) -> _Geometry:
+    def _straightened(self, geometry: Geometry, path: nuts.Path, iterations: int) -> Geometry:
         points, lead = np.concatenate(path.points), self.problem.leading
         if not (transform := funnel.straighten(geometry.transform, geometry.density, points, lead)):
             return self._unbent(geometry, points, iterations)
         root = np.eye(self.problem.size)
         root[:lead, :lead] = np.linalg.qr(geometry.root[:lead].T).R.T
-        geometry = _Geometry(transform, transform.density, root)
+        geometry = Geometry(transform, transform.density, root)
         for _ in range(2):
             geometry.measure(self.run(geometry, iterations, _ACCEPTANCE[0])[1])
         return geometry
 
-    def _unbent(self, geometry: _Geometry, points: Floats, iterations: int) -> _Geometry:
+    def _unbent(self, geometry: Geometry, points: Floats, iterations: int) -> Geometry:
         transform = bend.unbend(geometry.transform, points, self.problem.leading)
         if transform and (density := self.problem.density(transform)):
-            geometry = _Geometry(transform, density, geometry.root, geometry.step)
+            geometry = Geometry(transform, density, geometry.root, geometry.step)
             geometry.measure(self.run(geometry, iterations, _ACCEPTANCE[0])[1])
         return geometry
 

@@ -4,7 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from mse.inference.problem import Method, SamplingMethod
 from mse.numerics.arrays import Bools, Floats, Ints
+from mse.priors import Prior
 
 SOURCE_DRAW = "source_draw"
 """Among a replicate's values: which of the model's own draws it has. The best fit has none."""
@@ -72,6 +76,50 @@ class Proof:
         return [*self.warnings, *differences]
 
 
+class Asked(NamedTuple):
+    """What an experiment wants of a refit."""
+
+    method: Method
+    rng: np.random.Generator
+    evidence: bool = False
+    hindcast: int = 0
+    retrospective: int = 0
+
+    @property
+    def noisy(self) -> bool:
+        return isinstance(self.method, SamplingMethod) or bool(getattr(self.method, "draws", 0))
+
+
+class FittedSamples(NamedTuple):
+    """One source's ages or lengths. Counts are years by bins, at their effective sizes."""
+
+    source: str
+    kind: str
+    years: Ints
+    bins: Floats
+    observed: Floats
+    fitted: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Refitted:
+    """What a refit found besides its draws."""
+
+    nll: Mapping[str, float]
+    """At the mode, by series, before the user's weights."""
+    samples: Sequence[FittedSamples]
+    log_evidence: float | None
+    hindcasts: Mapping[str, Mapping[int, float]]
+    """By index and year: its value as predicted from the earlier observations."""
+    retrospective: Sequence[Floats]
+    """Spawning output by year: with all the observations, and then with a year fewer each."""
+    notes: Sequence[str]
+    warnings: Sequence[str]
+    chains: int = 1
+    divergences: int | None = None
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AssessedDraws:
     """Tables are years by draws, from the first catch to the year after the last."""
@@ -90,3 +138,4 @@ class AssessedDraws:
     """Reference points that all draws share, in place of each one's equilibrium."""
     indices: Mapping[str, Fitted] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    refit: Refitted | None = None

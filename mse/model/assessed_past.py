@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from mse.model.assessed import AssessedDraws, Proof
+from mse.model.assessed import Asked, AssessedDraws, Proof
 from mse.model.dynamics import Step
 from mse.model.forcing import Forcing
 from mse.model.past import Past
@@ -18,6 +18,14 @@ class AssessedPast(Past, ABC):
     @abstractmethod
     def draws(self, noisy: bool) -> AssessedDraws | None:
         """Without noise, the best fit alone, or None if the assessment has no best fit."""
+
+    @property
+    def is_refitted(self) -> bool:
+        return False
+
+    def conditioned(self, asked: Asked) -> AssessedDraws | None:
+        """The draws of an experiment. Only a refit's depend on more than whether it has noise."""
+        return self.draws(asked.noisy)
 
     @property
     @abstractmethod

@@ -10,6 +10,7 @@ from mse.data.fishery import Data, Series
 from mse.numerics.arrays import Floats, Ints, added, read_only, total
 from mse.numerics.streams import autocorrelate
 from mse.observation.index import Index, Profiled
+from mse.observation.monitoring import is_given
 from mse.observation.source import Programme, Sampler, Score, Source, Visible
 from mse.priors.values import Values
 
@@ -54,7 +55,8 @@ class IndexSource(Source):
         weights = stock.model.parts.observation.index_mixing.get(name, {name: 1.0})
         parts = [x * future.streams.shared(f"index {k}", years) for k, x in weights.items()]
         normal = added(parts)
-        normal = autocorrelate(normal, plan.autocorrelation, last)
+        drawn = None if is_given(plan, "autocorrelation") else p.get(f"{name}.autocorrelation")
+        normal = autocorrelate(normal, plan.autocorrelation if drawn is None else drawn, last)
         error = normal * (sigma if plan.sigma is None else plan.sigma)
         if plan.creep:
             error += plan.creep * np.maximum(np.array(years) - future.managed + 1, 0)[:, None]

@@ -21,6 +21,8 @@ Draws = Mapping[str, Any]
 
 LEVEL = "recruitment_level"
 """Mean recruitment in the future, over the curve's."""
+OF_PAST = "past."
+"""Starts the names of the values from which an updated or refitted import makes its past."""
 RUN_K = "run_K"
 """An import's K, had the user given it no level of recruitment."""
 

@@ -11,21 +11,23 @@ from mse.model.forcing import Deviations
 from mse.numerics.arrays import ratio
 from mse.priors import Drawn
 from operating_models.assessed.cap import UsualCap
+from operating_models.assessed.carried import CarriedPopulation, CarriedSampling
 from operating_models.assessed.draws import DrawBuilder
 from operating_models.assessed.equilibria import AssessedEquilibria
 from operating_models.assessed.past import AgedPast
 from operating_models.assessed.population import AssessedPopulation
+from operating_models.assessed.refit.draws import RefittedDraws, RefittedPopulation
 from operating_models.assessed.sampling import AssessedSampling
 from operating_models.assessed.settings import AssessedSettings, Usual
+from operating_models.assessed.updated import UpdatedDraws, UpdatedPopulation
 from operating_models.biology import FromYears
 
 
 class AgedImport:
     def __init__(self, model: AssessedSettings) -> None:
         _check(model)
-        self.model, self.dynamics = model, AssessedPopulation(model)
-        self.seen = AssessedSampling(self.dynamics, model.ages, model.lengths)
-        self.draws = DrawBuilder(self.dynamics, self.seen)
+        self.model, self.draws = model, _builder(model)
+        self.dynamics, self.seen = self.draws.population, self.draws.seen
         self.past, self.equilibria = AgedPast(self.draws), AssessedEquilibria(self.draws)
 
     @property
@@ -47,6 +49,11 @@ class AgedImport:
         return usual
 
     def catches(self) -> Mapping[str, Series]:
+        if isinstance(self.dynamics, CarriedPopulation):
+            return self.dynamics.course.catches(self._assessed_catches())
+        return self._assessed_catches()
+
+    def _assessed_catches(self) -> Mapping[str, Series]:
         """Those that the TAC would have covered."""
         model, future = self.model, self.dynamics.future
         data = model.assessment.data
@@ -63,6 +70,17 @@ class AgedImport:
         self.dynamics.future.life, self.dynamics.future.gear  # noqa: B018 - to refuse at once
         given = self.model.max_harvest_rate
         return self.equilibria.usual_cap if isinstance(given, UsualCap) else given
+
+
+def _builder(model: AssessedSettings) -> DrawBuilder:
+    if model.refitting:
+        refitted = RefittedPopulation(model)
+        return RefittedDraws(refitted, CarriedSampling(refitted))
+    if model.updates:
+        updated = UpdatedPopulation(model)
+        return UpdatedDraws(updated, CarriedSampling(updated))
+    population = AssessedPopulation(model)
+    return DrawBuilder(population, AssessedSampling(population, model.ages, model.lengths))
 
 
 def _check(model: AssessedSettings) -> None:

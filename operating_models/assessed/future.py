@@ -9,11 +9,11 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.model.fishery import Fishery
-from mse.numerics.arrays import Bools, Floats
+from mse.numerics.arrays import Bools, Floats, ratio
 from operating_models.assessed.reconstruction import Reconstruction
 from operating_models.assessed.yearly import Lazy
 from operating_models.biology import FromYears
-from operating_models.population.tables import ByYear, Covers, Gear, Life, in_force, mean
+from operating_models.population.tables import ByYear, Covers, Gear, Life, eased, in_force, mean
 
 RECENT = 3
 """An assessment without a forecast goes on from the mean of so many years."""
@@ -28,7 +28,11 @@ class FutureConditions:
         covers: Covers,
         biology: FromYears | None,
         selectivity: FromYears | None,
+        later: int = 0,
+        shares: Floats | None = None,
     ) -> None:
+        """`later` years have passed since the assessment's. `shares` replace its own, by fleet."""
+        self._later, self._shares = later, shares
         self._best, self._yearly, self._covers = best, best.yearly, covers
         self._biology, self._selectivity, self._managed = biology, selectivity, best.managed
         self._forecast = best.yearly.forecast_years
@@ -77,7 +81,13 @@ class FutureConditions:
 
     @cached_property
     def _catches(self) -> dict[int, Floats]:
-        return self._split(self.caught)
+        if self._shares is None:
+            return self._split(self.caught)
+        return {self._managed: self._own._season_shares(self._managed)[..., 0] * self._shares}
+
+    @cached_property
+    def _own(self) -> "FutureConditions":
+        return FutureConditions(self._best, self._covers, self._biology, self._selectivity)
 
     @cached_property
     def by_effort(self) -> bool:
@@ -88,7 +98,12 @@ class FutureConditions:
 
     @cached_property
     def _efforts(self) -> dict[int, Floats]:
-        return self._split(lambda year: self._best.rates(year)[..., 0])
+        found = self._split(lambda year: self._best.rates(year)[..., 0])
+        if self._shares is None:
+            return found
+        year, planned = self._managed + self._later, self._own.fishery.planned
+        usual = found[in_force(found, year)] * ratio(self._shares, planned[in_force(planned, year)])
+        return {self._managed: usual / usual.sum()}
 
     @cached_property
     def fishery(self) -> Fishery:
@@ -151,9 +166,18 @@ class FutureConditions:
                 usual = dataclasses.replace(usual, fecundity=product)
         # The assessment's estimate for that year, or else its last year's.
         present = yearly.life(*yearly.conditions(self._managed))
-        years = range(yearly.first, self._managed + 1)
-        entries = Lazy(years, lambda year: usual if year == self._managed else yearly.lives[year])
-        return ByYear(entries, lives if self._biology and self._biology.resample else (), present)
+        now = self._managed + self._later
+
+        def entry(year: int) -> Life:
+            if year < self._managed:
+                return yearly.lives[year]
+            return usual if year == now else eased(present, usual, year - self._managed)
+
+        return ByYear(
+            Lazy(range(yearly.first, now + 1), entry),
+            lives if self._biology and self._biology.resample else (),
+            eased(present, usual, self._later),
+        )
 
     @cached_property
     def gear(self) -> ByYear[Gear]:
@@ -206,4 +230,5 @@ class FutureConditions:
     @cached_property
     def lasting(self) -> tuple[Life, Gear]:
         """The tables that the future comes to."""
-        return self.life.at(self._forecast.stop + 1), self.gear.at(self._forecast.stop + 1)
+        year = self._forecast.stop + self._later + 1
+        return self.life.at(year), self.gear.at(year)

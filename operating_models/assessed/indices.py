@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from mse.numerics.arrays import Bools, Floats, total
 from mse.observation.index import Index
 from mse.observation.monitoring import Monitoring
 from mse.priors import Drawn
-from operating_models.assessed.recruitment import lag_one
+from operating_models.assessed.recruitment import lag_one, lag_ones
 from operating_models.assessed.sample import square_root
 
-_FEW = 5
+FEW = 5
 """Values. With fewer, the residuals say little, and the stated errors are a floor."""
 _UNKNOWN_SIGMA = 0.3
 _NO_WEIGHT = 0.01
@@ -36,6 +37,14 @@ class Continued:
     """The assessment's."""
     smoothed: bool = False
     """Whether process error let the fit follow the index, so that its residuals are too small."""
+    through: int | None = None
+    """The last year whose value tells of its errors, if later ones were added since."""
+    by_draw: bool = False
+    """Whether each draw's own residuals give its catchability, sigma and autocorrelation."""
+
+    @cached_property
+    def _earlier(self) -> Bools:
+        return self.series.years <= (self.through or self.series.years[-1])
 
     @cached_property
     def _counted(self) -> Bools:
@@ -48,10 +57,16 @@ class Continued:
     def switched_off(self) -> bool:
         return not self._counted.any()
 
+    @property
+    def kept(self) -> Bools:
+        """The values whose residuals tell of its errors."""
+        kept: Bools = (self._counted | self.switched_off) & self._earlier
+        return kept if kept.any() else self._earlier
+
     @cached_property
     def _errors(self) -> Series:
         """The log residuals of the values that count, or else of all."""
-        kept, cv = self._counted | self.switched_off, self.series.cv
+        kept, cv = self.kept, self.series.cv
         errors = np.log(self.series.values / self.fitted)[kept]
         stated = None if cv is None or self.switched_off else cv[kept]
         return Series(self.series.years[kept], errors, stated)
@@ -59,7 +74,7 @@ class Continued:
     @cached_property
     def _bias(self) -> float:
         """Seasons that share a catchability each keep a level of their own, which goes on."""
-        return float(self._errors.values.mean()) if len(self._errors) >= _FEW else 0.0
+        return float(self._errors.values.mean()) if len(self._errors) >= FEW else 0.0
 
     @cached_property
     def residuals(self) -> Series:
@@ -69,7 +84,7 @@ class Continued:
     def sigma(self) -> float:
         sigma, cv = float(np.sqrt(np.mean(self.residuals.values**2))), self._errors.cv
         stated = None if cv is None or np.isnan(cv).all() else np.sqrt(np.nanmean(cv**2))
-        if len(self.residuals) < _FEW:
+        if len(self.residuals) < FEW:
             sigma = max(sigma, _UNKNOWN_SIGMA if stated is None else stated)
         elif self.smoothed and stated is not None:
             sigma = max(sigma, stated)
@@ -80,22 +95,18 @@ class Continued:
         return lag_one(self.residuals.years, self.residuals.values, self.sigma**2)
 
     def index(self, timing: float, fishery: bool | str) -> Index:
-        power = float(self.survey.power)
-        return Index(
-            timing=timing, catchability=Drawn(), sigma=self.sigma, power=power, fishery=fishery
-        )
+        power, sigma = float(self.survey.power), Drawn() if self.by_draw else self.sigma
+        return Index(timing=timing, catchability=Drawn(), sigma=sigma, power=power, fishery=fishery)
 
     def monitoring(self, possible: bool = True) -> Monitoring:
-        years, possible = self.residuals.years, possible and not self.switched_off
+        years = self.series.years[self._counted | self.switched_off]
+        possible = possible and not self.switched_off
         gaps = np.diff(years[-9:])  # one extra survey, or one that was missed, is no new custom
         gaps = gaps[-3:] if len(set(gaps[-3:])) == 1 else gaps
         every = int(np.ceil(np.median(gaps))) if len(gaps) > 1 else 1
         stopped = not possible or self.last_year - years[-1] >= every + _OVERDUE
-        return Monitoring(
-            every=every,
-            stop=int(self.series.years[-1]) if stopped else None,
-            autocorrelation=self.autocorrelation,
-        )
+        plan = Monitoring(every=every, stop=int(self.series.years[-1]) if stopped else None)
+        return plan if self.by_draw else plan.replace(autocorrelation=self.autocorrelation)
 
     def draws(
         self, seen: Floats, K: Floats, q: Floats | None = None
@@ -105,18 +116,106 @@ class Continued:
         Unless `q` gives it, a draw with more fish has a lower catchability, as it was fitted to
         the same values.
         """
-        survey, series = self.survey, self.series
-        own = np.ones(len(series)) if survey.catchability is None else survey.catchability
-        shape = own[:, None] * K * np.maximum(seen / K, 1e-300) ** survey.power
-        weights = np.ones(len(series)) if series.cv is None else np.nan_to_num(series.cv**-2.0)
-        if survey.comparable is not None and (weights * survey.comparable).any():
-            weights = weights * survey.comparable
-        gaps = np.log(self.fitted[:, None] / shape)
-        factor = np.exp(total(weights[:, None] * gaps) / weights.sum())
-        factor = factor if q is None else q / own[-1]
+        series, own = self.series, self._catchability
+        shape = own[:, None] * K * np.maximum(seen / K, 1e-300) ** self.survey.power
+        if self.by_draw:
+            errors = self.errors(gaps := np.log(series.values[:, None] / shape))
+            last = (gaps[-1] - errors.level) / errors.sigma * self._counted[-1]
+            found = {"catchability": own[-1] * np.exp(errors.level), "residual": last}
+            found |= {"sigma": errors.sigma, "autocorrelation": errors.autocorrelation}
+            return found, shape * np.exp(errors.level)
+        factor = np.exp(self._as_fitted(shape)) if q is None else q / own[-1]
         fit, level = shape * factor, np.exp(self._bias)
         residual = np.log(series.values[-1] / fit[-1] / level) / self.sigma * self._counted[-1]
         return {"catchability": own[-1] * factor * level, "residual": residual}, fit
+
+    @property
+    def _catchability(self) -> Floats:
+        given = self.survey.catchability
+        return np.ones(len(self.series)) if given is None else given
+
+    def _as_fitted(self, shape: Floats) -> Floats:
+        """The log of the factor that brings each draw nearest to the assessment's own fit."""
+        series, comparable, rows = self.series, self.survey.comparable, slice(self._earlier.sum())
+        weights = np.ones(len(series)) if series.cv is None else np.nan_to_num(series.cv**-2.0)
+        if comparable is not None and (weights * comparable)[rows].any():
+            weights = weights * comparable
+        gaps = np.log(self.fitted[rows, None] / shape[rows])
+        found: Floats = total(weights[rows, None] * gaps) / weights[rows].sum()
+        return found
+
+    def residuals_of(self, seen: Floats, rows: slice) -> Floats:
+        own = np.log(self.series.values / self._catchability)[rows, None]
+        found: Floats = own - self.survey.power * np.log(np.maximum(seen, 1e-300))
+        return found
+
+    def assessed_errors(self, seen: Floats) -> tuple["Errors", Floats]:
+        """From what draws show in its first years: its errors, and the last of those residuals."""
+        residuals, ones = self.residuals_of(seen, slice(len(seen))), np.ones(seen.shape[1])
+        if self.by_draw:
+            return self.errors(residuals), residuals[-1]
+        shape = self.series.values[: len(seen), None] / np.exp(residuals)
+        level = self._as_fitted(shape) + self._bias
+        last = residuals[-1] if self._counted[len(seen) - 1] else level
+        return Errors(level, self.sigma * ones, self.autocorrelation * ones), last
+
+    def later_misfit(self, errors: "Errors", last: Floats, seen: Floats) -> list[Floats]:
+        """The -lnL of each of its last values, from what the draws show in those years."""
+        residuals = self.residuals_of(seen, slice(len(self.series) - len(seen), None))
+        return errors.misfit(
+            self.series.last(len(seen) + 1), np.concatenate([last[None], residuals])
+        )
+
+    def errors(self, residuals: Floats) -> "Errors":
+        """From log residuals, years by draws, of which the first rows can be enough."""
+        kept = self.kept[: len(residuals)]
+        years, own = self.series.years[: len(residuals)][kept], residuals[kept]
+        level = total(own) / len(own)
+        variance = total((own - level) ** 2) / max(len(own) - 1, 1)
+        sigma = np.sqrt(np.maximum(variance, self.sigma**2 if len(own) < FEW else 1e-12))
+        return Errors(level, sigma, lag_ones(years, own - level, sigma**2))
+
+
+class Errors(NamedTuple):
+    """Those of an index in logs, by draw."""
+
+    level: Floats
+    sigma: Floats
+    autocorrelation: Floats
+
+    def misfit(self, series: Series, residuals: Floats) -> list[Floats]:
+        """The -lnL of each value but the first, given the one before. A stated CV is a floor."""
+        found, errors = [], residuals - self.level
+        for row in range(1, len(series)):
+            rho = self.autocorrelation ** int(series.years[row] - series.years[row - 1])
+            stated = 0.0 if series.cv is None else np.nan_to_num(series.cv[row])
+            variance = self.sigma**2 * (1 - rho**2) + np.maximum(stated**2 - self.sigma**2, 0)
+            gap = errors[row] - rho * errors[row - 1]
+            found.append((gap**2 / variance + np.log(variance)) / 2)
+        return found
+
+
+def doubts(name: str, index: Continued, fit: Floats) -> list[str]:
+    """Of an index that the assessment never saw, which may not follow its stock at all."""
+    logs, years = np.log(index.series.values), index.series.years
+    residuals = logs - np.log(np.median(fit, axis=1))
+    if len(logs) < FEW:
+        return [f"The added index {name!r} has only {len(logs)} values to tell its errors by."]
+    found = []
+    if residuals.std() >= logs.std():
+        found.append(
+            f"The added index {name!r} fits poorly: it is no nearer to the stock (log error "
+            f"{residuals.std():.2f}) than to its own mean ({logs.std():.2f})."
+        )
+    from scipy import stats  # slow to import
+
+    trend = stats.linregress(years, residuals)
+    if trend.pvalue < 0.01 and abs(drift := trend.slope * np.ptp(years)) > 0.2:
+        found.append(
+            f"The added index {name!r} drifts from the stock, by {np.expm1(drift):+.0%} over its "
+            "years. In future it follows the stock, unless you give it a creep in the monitoring."
+        )
+    return found
 
 
 class ContinuedIndices(ObservationModel, ABC):
@@ -151,7 +250,7 @@ def _mixing(
         pair = indices[names[i]], indices[names[j]]
         years = np.intersect1d(pair[0].residuals.years, pair[1].residuals.years)
         x, y = (z.residuals.values[np.isin(z.residuals.years, years)] for z in pair)
-        if len(years) >= _FEW and min(x.std(), y.std()) > 1e-6:
+        if len(years) >= FEW and min(x.std(), y.std()) > 1e-6:
             a, b = (z.autocorrelation for z in pair)
             gain = (1 - a * b) / np.sqrt((1 - a * a) * (1 - b * b))
             matrix[i, j] = matrix[j, i] = np.clip(np.corrcoef(x, y)[0, 1] * gain, -1, 1)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from mse.long_term.study import study_points
-from mse.model.assessed import AssessedDraws, Proof
+from mse.model.assessed import Asked, AssessedDraws, Proof
 from mse.model.assessed_past import AssessedPast
 from mse.model.dynamics import Step
 from mse.model.forcing import Forcing
@@ -14,6 +14,7 @@ from mse.priors.values import Values
 from operating_models.assessed.draws import DrawBuilder
 from operating_models.assessed.population import VIRGIN
 from operating_models.assessed.proof import proved
+from operating_models.assessed.refit.draws import RefittedDraws
 from operating_models.assessed.settings import AssessedSettings
 from operating_models.population import equilibrium
 from operating_models.population.tables import Numbers
@@ -27,21 +28,39 @@ class AgedPast(AssessedPast):
         super().__init__(builder.model)
         self._builder, self._population = builder, builder.population
 
+    @property
+    def is_refitted(self) -> bool:
+        return self.model.refitting is not None
+
     def draws(self, noisy: bool) -> AssessedDraws | None:
         if not noisy:
-            return self._builder.made(False) if self.model.assessment.best_fit else None
-        return self._with_points if self.model.fitted_curves else self._builder.drawn
+            return (
+                self._builder.best if self.model.assessment.best_fit or self.is_refitted else None
+            )
+        return self._drawn
 
     @cached_property
-    def _with_points(self) -> AssessedDraws:
+    def _drawn(self) -> AssessedDraws:
+        return self._with_points(self._builder.drawn)
+
+    def conditioned(self, asked: Asked) -> AssessedDraws | None:
+        if not isinstance(self._builder, RefittedDraws):
+            return super().conditioned(asked)
+        record = self._builder.conditioned(asked)
+        return self._with_points(record) if asked.noisy else record
+
+    def _with_points(self, drawn: AssessedDraws) -> AssessedDraws:
         """Fitted curves have one F_MSY, and the points of a long run at it."""
-        drawn, target = self._builder.drawn, self.model.parts.equilibria.msy_definition[0]
+        if not self.model.fitted_curves:
+            return drawn
+        target = self.model.parts.equilibria.msy_definition[0]
         assert target
         return dataclasses.replace(drawn, points=study_points(self.model, drawn.draws, target[1]))
 
     @cached_property
     def proof(self) -> Proof:
-        return proved(self._population.best)
+        found = proved(self._population.best)
+        return dataclasses.replace(found, left_out=self._builder.left_out(found.left_out))
 
     def state(self, p: Values, year: int) -> Numbers:
         return self._population.in_year(p, year)

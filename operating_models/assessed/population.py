@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.assessment.model import Assessment
 from mse.model.assessed import SOURCE_DRAW
 from mse.model.contract import OperatingModel
 from mse.model.forcing import Forcing, Timeline
@@ -57,6 +58,11 @@ class AssessedPopulation(Population):
     def biomass_unit(self) -> str:
         return self.model.assessment.biomass_unit or super().biomass_unit
 
+    @property
+    def estimates(self) -> Assessment:
+        """What has the spawners and recruits to which curves are fitted."""
+        return self.model.assessment
+
     def past(self, p: Values) -> Reconstruction:
         """That of the draws in `p`, or else of the best fit."""
         if "past" in p:
@@ -80,34 +86,37 @@ class AssessedPopulation(Population):
 
     def tables(self, p: Values) -> Tables:
         model = self.model
-        past, future = self.past(p), self.future
+        past, future, end = self.past(p), self.future, model.yearly.managed
 
-        def drawn(life: Life) -> Life:
-            return model.yearly.with_mortality(life, past.sample.M)
+        def drawn(life: Life, year: int = end) -> Life:
+            return past.own_life(life, year)
 
         curve, first = self._curve(p, past), {}
         if model.own_curve and not model.recruitment_level:
             first = model.own_curve.forecast_curves(past.sample, SOURCE_DRAW in p)
         elif model.fitted_curves and RECENT in p:
-            last = model.managed_year - 1
+            last = end - 1
             first = {last + k: model.fitted_curves.curve(p, _easing(p, k)) for k in range(DECADE)}
         if coming := model.assessment.coming:
             pairs = zip(coming.years.tolist(), coming.values.tolist(), strict=True)
             # Each is as far off as the draw's other fish are, and has no further noise.
-            error = total(past.present[0]) / total(self.best.present[0])
+            error = total(past.opening) / total(self.best.opening)
             first |= {year: Raised(curve, 1e30, recruits * error) for year, recruits in pairs}
-        lives, survival = future.life, model.discard_survival
+        lives, gears, survival = future.life, future.gear, model.discard_survival
         by_fleet = None if survival is None else np.full((len(future.steady), 1), survival)
         return Tables(
             life=ByYear(
-                Lazy(list(lives.entries), lambda year: drawn(lives.entries[year])),
+                Lazy(list(lives.entries), lambda year: drawn(lives.entries[year], year)),
                 [drawn(x) for x in lives.resampled],
                 lives.present and drawn(lives.present),
             ),
-            gear=future.gear,
+            gear=ByYear(
+                Lazy(list(gears.entries), lambda year: past.own_gear(gears.entries[year], year)),
+                [past.own_gear(x, end) for x in gears.resampled],
+            ),
             recruitment=curve,
             first_recruitment=first,
-            benchmark=(drawn(future.lasting[0]), future.lasting[1]),
+            benchmark=(drawn(future.lasting[0]), past.own_gear(future.lasting[1], end)),
             discard_survival=by_fleet,
             classes=model.yearly.classes,
         )
@@ -121,11 +130,25 @@ class AssessedPopulation(Population):
             timeline.edit("productivity", first)[...] /= np.exp(excess)
         if model.fitted_curves and isinstance(model.deviations, Usual):
             noise = timeline.edit("noise", model.managed_year)
-            level = _easing(p, np.arange(1, len(noise) + 1)[:, None]) * p.get(LEVEL, 1.0)
-            np.minimum(noise, model.fitted_curves.strongest(p, level), out=noise)
+            np.minimum(noise, self.strongest(p, model.managed_year, len(noise)), out=noise)
         for year in model.assessment.coming.years.tolist() if model.assessment.coming else ():
             timeline.edit("noise", year, year)[...] = 1
         return super().over_years(p, timeline)
+
+    def tempered(self, p: Values, years: range, noise: Floats) -> Floats:
+        """Some years' random multipliers on the curve, as `over_years` would leave them."""
+        model, coming = self.model, self.model.assessment.coming
+        if model.own_curve:
+            noise = noise / np.exp(self.excess(p))
+        elif isinstance(model.deviations, Usual):
+            noise = np.minimum(noise, self.strongest(p, years.start, len(years)))
+        return np.where(np.isin(years, coming.years if coming else [])[:, None], 1.0, noise)
+
+    def strongest(self, p: Values, first: int, years: int) -> Floats | float:
+        """Years by replicates: the most that the noise on fitted curves can be."""
+        assert self.model.fitted_curves
+        elapsed = np.arange(1, years + 1)[:, None] + first - self.model.yearly.managed
+        return self.model.fitted_curves.strongest(p, _easing(p, elapsed) * p.get(LEVEL, 1.0))
 
     def sigma(self, p: Values) -> Floats:
         model = self.model
@@ -188,7 +211,7 @@ class AssessedPopulation(Population):
     def mean_M(self, past: Reconstruction) -> Floats:
         """In the last year with a catch, weighted by spawning output."""
         model = self.model
-        year = model.managed_year - 1
+        year = model.yearly.managed - 1
         life = model.yearly.with_mortality(model.yearly.lives[year], past.sample.M)
         M = total(life.M * np.array(self.structure.seasons)[:, None, None])
         output = model.yearly.stock(year)[0] * life.fecundity + 1e-300
@@ -198,5 +221,5 @@ class AssessedPopulation(Population):
         model = self.model
         if not model.fitted_curves:
             return None
-        curves = model.fitted_curves.with_break(model.assessment, Blim)
+        curves = model.fitted_curves.with_break(self.estimates, Blim)
         return dataclasses.replace(model, recruitment=curves)

@@ -11,9 +11,10 @@ from operating_models.assessed.sample import SourceDraws, by_year
 from operating_models.assessed.yearly import Lazy, Yearly
 from operating_models.population import kernels
 from operating_models.population.fishing import AnnualCycle, settled
+from operating_models.population.tables import Gear, Life
 from operating_models.population.year import Year, dense
 
-_MOST = 0.999
+MOST_TAKEN = 0.999
 """The harvest rate that a draw with few fish may need, to give a past catch."""
 
 
@@ -124,6 +125,13 @@ class Reconstruction:
         factors = np.exp(logs)
         return numbers * np.tile(factors, (len(numbers) // ages, 1)), recruits * factors[0]
 
+    def own_life(self, life: Life, year: int) -> Life:
+        """The best fit's tables of a year, as these draws have them."""
+        return self.yearly.with_mortality(life, self.sample.M)
+
+    def own_gear(self, gear: Gear, year: int) -> Gear:
+        return gear
+
     def year(self, year: int) -> Year:
         yearly = self.yearly
         if self is self.best:
@@ -168,7 +176,7 @@ class Reconstruction:
         numbers = started(tables := self.year(year), numbers, recruits)
         if year in self._sizes and year not in self.sample.F:
             catch = list(self.best.fished[year][0] * self._ones)
-            return AnnualCycle(tables, numbers, recruits, catch, None, _MOST)
+            return AnnualCycle(tables, numbers, recruits, catch, None, MOST_TAKEN)
         return AnnualCycle(tables, numbers, recruits, None, list(self.rates(year)))
 
     def _fished(self, year: int) -> tuple[Floats, Floats]:
@@ -190,6 +198,11 @@ class Reconstruction:
         if year in self.sample.numbers or year in self.sample.F or year not in self._tabled:
             return self.cycle(year).spawning
         return self._tabled[year] * np.exp(self._sizes.get(year, 0 * self._ones))
+
+    @property
+    def opening(self) -> Floats:
+        """The numbers after the assessment's last catch."""
+        return self.present[0]
 
     @cached_property
     def present(self) -> tuple[Floats, Floats | None]:

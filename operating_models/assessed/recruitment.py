@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 from mse.assessment import parts
 from mse.errors import InputError
-from mse.numerics.arrays import Floats, Ints
+from mse.numerics.arrays import Floats, Ints, ratio
 from operating_models.assessed.sample import SourceDraws, by_year, most_steepness, within_limits
 from operating_models.assessed.yearly import Yearly
 from operating_models.population import recruitment as curves
@@ -39,11 +39,14 @@ def made(given: parts.StockRecruit, R0: Floats, S0: Floats, h: Floats) -> Recrui
 
 def lag_one(years: Ints, values: Floats, variance: float) -> float:
     """The autocorrelation of values with a mean of zero, or none if few years are adjacent."""
+    return float(lag_ones(years, values, np.array(variance)))
+
+
+def lag_ones(years: Ints, values: Floats, variance: Floats) -> Floats:
+    """The same for each column of years by draws."""
     adjacent = np.diff(years) == 1
-    if adjacent.sum() < 5 or not variance > 0:
-        return 0.0
-    shared = (values[1:] * values[:-1])[adjacent].sum() / (adjacent.sum() + 1)
-    return float(np.clip(shared / variance, -STRONGEST, STRONGEST))
+    shared = (values[1:] * values[:-1])[adjacent].sum(axis=0) / (adjacent.sum() + 1)
+    return np.clip(ratio(shared, variance * (adjacent.sum() >= 5)), -STRONGEST, STRONGEST)
 
 
 class AssessedRecruitment:

@@ -27,7 +27,7 @@ class AssessedSampling(ContinuedIndices, PopulationSampling):
     def continued(self) -> dict[str, Continued]:
         yearly, best, found = self.model.yearly, self._population.best, {}
         for name, survey in yearly.surveys.items():
-            series = self.model.assessment.data.indices[name]
+            series = yearly.assessment.data.indices[name]
             if series.years[0] < yearly.first or series.years[-1] >= yearly.managed:
                 raise InputError(f"The index {name!r} has values outside the assessment's years.")
             years = series.years.tolist() if survey.expected is None else []

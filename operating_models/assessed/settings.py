@@ -14,9 +14,12 @@ from mse.observation.index import AgeSample, Index
 from mse.observation.lengths import LengthSample
 from mse.priors import Parameter
 from mse.settings.ranges import Fraction, OpenFraction, Range
+from operating_models.assessed.added import with_indices
 from operating_models.assessed.cap import USUAL_CAP
 from operating_models.assessed.fitted import FittedRecruitment
+from operating_models.assessed.later import Later, Update
 from operating_models.assessed.recruitment import AssessedRecruitment
+from operating_models.assessed.refit.settings import Refitting
 from operating_models.assessed.sample import USUAL_ERROR
 from operating_models.assessed.yearly import Yearly
 from operating_models.biology import FromYears
@@ -61,6 +64,8 @@ class AssessedSettings(OperatingModel):
     draws: Annotated[int, Range(at_least=1, at_most=100_000)] = 1000
     error: Fraction = USUAL_ERROR
     luck: str = ""
+    updates: Sequence[Update] = ()
+    refitting: Refitting | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker makes the tables again, sooner than it would be sent them."""
@@ -68,8 +73,12 @@ class AssessedSettings(OperatingModel):
         return {name: getattr(self, name) for name in names}
 
     @cached_property
+    def later(self) -> Later:
+        return Later(self.assessment, self.updates)
+
+    @cached_property
     def yearly(self) -> Yearly:
-        return Yearly(self.assessment)
+        return Yearly(with_indices(self.assessment, self.later.added, self.later.measures))
 
     @cached_property
     def fitted_curves(self) -> FittedRecruitment | None:
@@ -79,6 +88,8 @@ class AssessedSettings(OperatingModel):
     @cached_property
     def own_curve(self) -> AssessedRecruitment | None:
         given = self.assessment.stock_recruit
+        if given and given.form == "constant" and self.refitting and self.refitting.steepness:
+            given = dataclasses.replace(given, form="beverton_holt", steepness=1.0)
         return (
             AssessedRecruitment(self.yearly, given) if given and self.recruitment is None else None
         )

@@ -13,6 +13,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported, each_table
 from mse.assessment.stock_synthesis import benchmarks, biology, files, growth, recorded
 from mse.assessment.stock_synthesis.covariance import covariance
+from mse.assessment.stock_synthesis.fitting import RunFitting
 from mse.assessment.stock_synthesis.fleets import Selection
 from mse.assessment.stock_synthesis.indices import SynthesisIndices
 from mse.assessment.stock_synthesis.layout import BENCHMARK, RunLayout
@@ -28,7 +29,7 @@ from mse.io.text import start
 from mse.numerics.arrays import Floats
 from mse.settings import checks
 
-_BESIDE = ["Report.sso", "covar.sso", "Forecast-report.sso", *POSTERIORS]
+_BESIDE = ["Report.sso", "CompReport.sso", "covar.sso", "Forecast-report.sso", *POSTERIORS]
 _BESIDE += [f"{x}.{end}" for x in ("forecast", "wtatage", "starter") for end in ("ss", "ss_new")]
 _CHANGING = r"_(blk\d|dev(add|mult|rwalk|_)|env|trend)"
 
@@ -179,6 +180,7 @@ class _Run:
             covariance=errors,
             best_fit=best_fit,
             proxy=benchmarks.proxy(report),
+            fitting=RunFitting(self.indices, self.folder).read(),
             reported=Reported(
                 spawning=spawning,
                 recruits=self.recruitment.settling(),

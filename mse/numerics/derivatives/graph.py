@@ -13,11 +13,16 @@ from mse.numerics.derivatives import replay as op
 from mse.numerics.derivatives.replay import SLOT, Program
 from mse.numerics.lanes import WIDTH
 
-_MOST_NODES = 4_000_000
+_MOST_NODES, _MOST_ASKED = 6_000_000, 150_000_000
+"""Operations that are recorded, and those that are asked for: constants and repeats are not kept."""
 
 
 class UntraceableError(Exception):
     """The code does something that a record cannot follow."""
+
+
+class TooLongError(UntraceableError):
+    pass
 
 
 class Graph:
@@ -35,8 +40,10 @@ class Graph:
 
     def _grow(self, more: int) -> None:
         self._asked += more + 10
-        if self._asked > _MOST_NODES:
-            raise UntraceableError("The calculation is too long to record.")
+        if self.count + more > _MOST_NODES or self._asked > _MOST_ASKED:
+            raise TooLongError(
+                f"It takes over {_MOST_NODES:,} operations, too many for a gradient."
+            )
         if self.count + more > len(self.nodes):
             room = 1 << (2 * (self.count + more)).bit_length()
             nodes, values = np.empty((room, 3), np.int64), np.empty(room)

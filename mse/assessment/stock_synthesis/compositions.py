@@ -1,0 +1,194 @@
+"""The ages and lengths that a run fitted, from CompReport.sso and the report's ageing error."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.assessment.fitting import Composition
+from mse.assessment.parts import Survey
+from mse.assessment.stock_synthesis import files
+from mse.assessment.stock_synthesis.fleets import Selection
+from mse.assessment.stock_synthesis.layout import FleetDefinition
+from mse.assessment.stock_synthesis.report import Report, ReportTable, floats, number
+from mse.errors import InputError
+from mse.numerics.arrays import Floats
+
+_KINDS = {"AGE": "ages", "LEN": "lengths"}
+_HEADINGS = {"pick_gender": "sexes", "pick_sex": "sexes", "n": "nsamp_adj", "rep": "repl."}
+_OF_SAMPLE = ("fleet", "kind", "seas", "time", "sexes", "part", "ageerr", "lbin_lo", "lbin_hi")
+_OF_SAMPLE += ("yr", "repl.", "nsamp_adj", "suprper")
+_NEGLIGIBLE = 1e-9
+"""Smaller chances of a length or of a misreading are dropped, which halves a refit's work."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    about: dict[str, str]
+    rows: Floats
+    """[row]: the sex, the bin, and the observed and the fitted share."""
+
+    def __getitem__(self, column: str) -> float:
+        return number(self.about[column])
+
+
+def _samples(text: str) -> Iterator[_Sample]:
+    lines = files.lines("CompReport.sso", text, max(text.find("Composition_Database"), 0))
+    next(lines, "")
+    heading = ReportTable("", next(lines, "").split(), []).heading
+    heading = [_HEADINGS.get(x, x) for x in heading]
+    if not {*_OF_SAMPLE, "sex", "bin", "obs", "exp"} <= set(heading):
+        raise InputError("it has no table Composition_Database")
+    if "End_comp_data" not in text[-2000:] and not text.rstrip(" ").endswith("\n"):
+        raise InputError("it is truncated")
+    about, own = ([heading.index(x) for x in y] for y in (_OF_SAMPLE, ("sex", "bin", "obs", "exp")))
+    rows = (x for x in map(str.split, lines) if len(x) == len(heading) and x[-1] == "_")
+    # The sexes of one sample of lengths can differ in the columns of a range that it has no use for.
+    ranges = {heading.index(x) for x in ("lbin_lo", "lbin_hi")}
+
+    def sample(row: list[str]) -> list[str]:
+        return ["" if k in ranges and row[about[1]] == "LEN" else row[k] for k in about]
+
+    for words, same in itertools.groupby(rows, sample):
+        if words[1] in _KINDS:
+            values = floats([[row[k] for k in own] for row in same])
+            yield _Sample(dict(zip(_OF_SAMPLE, words, strict=True)), values)
+
+
+def _ageing(report: Report) -> dict[int, tuple[Floats, Floats]]:
+    """By its number: the bins, and [true age, bin]. The report lists the oldest bin first."""
+    found: dict[int, list[list[str]]] = {}
+    for words in itertools.islice(report.lines("AGE_AGE_KEY"), 1, None):
+        if words[:1] == ["KEY:"]:
+            rows = found[int(words[1])] = []
+        elif found and words and not np.isnan(number(words[0])):
+            rows.append(words)
+        elif words and words[0] not in ("mean", "SD", "#"):
+            break
+    tables = {key: floats(rows[::-1]) for key, rows in found.items() if rows}
+    return {key: (x[:, 0], x[:, 1:].T) for key, x in tables.items()}
+
+
+class CompReport:
+    def __init__(self, selection: Selection, timings: Mapping[str, Survey], first_age: int) -> None:
+        """`timings` are those of the fleets' indices, as older reports give none for samples."""
+        self.selection, self.timings, self.young = selection, timings, first_age
+        self.layout, self.lengths = selection.layout, selection.lengths
+        self.unused: list[str] = []
+        self._ageing = _ageing(self.layout.report)
+
+    def read(self, text: str) -> tuple[Composition, ...]:
+        layout, groups = self.layout, dict[tuple[object, ...], list[_Sample]]()
+        for x in _samples(text):
+            if not (layout.first <= x["yr"] <= layout.last and x["nsamp_adj"] > 0):
+                continue
+            if x.about["suprper"] != "_":
+                self.unused.append("samples that span several periods")
+                continue
+            key = x["fleet"], x.about["kind"], x["seas"], round(x["time"] - x["yr"], 3), x["part"]
+            groups.setdefault((*key, x["sexes"] == 3), []).append(x)
+        found = (self._composition(samples) for samples in groups.values())
+        return tuple(x for x in found if x)
+
+    def _weight(self, fleet: FleetDefinition, kind: str) -> float:
+        """Its lambda, and what a Dirichlet-multinomial makes of its sample sizes."""
+        report, name = self.layout.report, "Age" if kind == "AGE" else "Length"
+        lambdas = (report.setting(rf"\n *{name}_lambda: +_ +(.*)") or "").split()
+        weight = number(lambdas[fleet.number - 1]) if fleet.number <= len(lambdas) else 1.0
+        table = report.table(f"FIT_{kind}_COMPS", "fleet", "nsamp_adj", "nsamp_dm", within=3)
+        if table and len(rows := table.where("fleet", str(fleet.number))):
+            share = rows.numbers("nsamp_dm").sum() / rows.numbers("nsamp_adj").sum()
+            weight *= share if share > 0 else 1.0
+        return weight
+
+    def _when(self, fleet: FleetDefinition, sample: _Sample) -> Survey:
+        layout, season = self.layout, int(sample["seas"]) - 1
+        elapsed = sample["time"] - sample["yr"] - layout.seasons[:season].sum()
+        timing = float(np.clip(elapsed / layout.seasons[season], 0, 1))
+        if layout.report.old and fleet.name in self.timings:
+            timing = self.timings[fleet.name].timing
+        through = fleet.through_season or (layout.report.old and fleet.kind <= 2)
+        return Survey(
+            kind="catch" if through and not (layout.pope and layout.report.old) else "stock",
+            season=season,
+            timing=timing,
+            area=fleet.area,
+            linear=layout.pope and layout.report.old,
+        )
+
+    def _by_length(self, fleet: FleetDefinition, part: float) -> Floats | None:
+        met, kept = (self.lengths.selection(fleet, x) for x in ("Lsel", "Keep"))
+        if met is not None and kept is not None and part and self.selection.discards(fleet):
+            return kept if part == 2 else np.maximum(met - kept, 0)
+        return met
+
+    def _composition(self, samples: list[_Sample]) -> Composition | None:
+        layout, first = self.layout, samples[0]
+        fleet, kind = layout.fleets[int(first["fleet"]) - 1], first.about["kind"]
+        if not (weight := self._weight(fleet, kind)) > 0:
+            return None
+        when, by_age = self._when(fleet, first), self.selection.by_sex("Asel", fleet)
+        key = self.lengths.key({})
+        lows = np.zeros(1) if key is None else key.edges[:-1]
+        windows = np.array([(lows >= x["lbin_lo"]) & (lows <= x["lbin_hi"]) for x in samples])
+        conditional = kind == "AGE" and key is not None and not windows.all()
+        by_length = self._by_length(fleet, first["part"])
+        sized = kind == "LEN" or conditional or (by_length is not None and (by_length != 1).any())
+        if by_age is None or (sized and key is None) or (kind == "AGE" and not self._ageing):
+            self.unused.append(f"the {_KINDS[kind]} of {fleet.name}, whose tables are not reported")
+            return None
+        bins = np.unique(np.concatenate([x.rows[:, 1] for x in samples]))
+        sexes = 1 + (first["sexes"] == 3 and layout.sex.max() == 2)
+        files.check_size("CompReport.sso", len(samples) * sexes * len(bins))
+        shares = np.full((2, len(samples), sexes * len(bins)), np.nan)
+        variants: dict[tuple[object, ...], int] = {}
+        into, chosen = [], []
+        for row, x in enumerate(samples):
+            places = bins.searchsorted(x.rows[:, 1]) + len(bins) * (x.rows[:, 0] == 2) * (sexes - 1)
+            shares[:, row, places] = x.rows[:, 2:].T
+            alike = x["ageerr"], x["sexes"], places.tobytes()
+            if variants.setdefault(alike, len(into)) == len(into):
+                into.append(self._into(x, bins, np.isfinite(shares[0, row]), lows))
+                files.check_size("CompReport.sso", len(into) * into[0].size)
+            chosen.append(variants[alike])
+        if not np.allclose(np.nansum(shares, axis=2), 1, atol=0.01):
+            raise InputError(f"a sample of {fleet.name} lacks some of its rows")
+        ages, spread = slice(self.young, None), None
+        if sized:
+            part = round(when.timing * len(self.lengths.keys) - 0.49)
+            part = self.lengths.middle if when.kind == "catch" else part
+            spread = self.lengths.keys[min(part, len(self.lengths.keys) - 1), when.season, :, ages]
+            spread = spread * (spread > _NEGLIGIBLE)
+        return Composition(
+            source=fleet.name,
+            kind="ages" if kind == "AGE" else "lengths",
+            when=when,
+            years=np.array([int(x["yr"]) for x in samples]),
+            observed=shares[0],
+            expected=shares[1],
+            sizes=weight * np.array([x["nsamp_adj"] for x in samples]),
+            bins=np.tile(bins, sexes),
+            into=np.array(into)[:, :, ages] if kind == "AGE" else np.array(into),
+            variant=np.array(chosen),
+            by_age=by_age[: layout.past, 0, :, ages],
+            by_length=by_length[: layout.past] if sized and by_length is not None else None,
+            key=spread,
+            windows=windows if conditional else None,
+        )
+
+    def _into(self, sample: _Sample, bins: Floats, has: Floats, lows: Floats) -> Floats:
+        """[group, age or length, bin]. A sample's first and last bins take in their tails."""
+        if sample.about["kind"] == "AGE":
+            classes, spread = self._ageing[int(sample["ageerr"])]
+        else:
+            classes, spread = lows + 1e-6, np.eye(len(lows))
+        sex, by_sex = self.layout.sex, has.reshape(-1, len(bins))
+        found = np.zeros((len(sex), len(spread), len(has)))
+        for group, own in enumerate(sex.tolist()):
+            half = own - 1 if len(by_sex) == 2 else 0
+            if sample["sexes"] in (0, 3, own) or sex.max() == 1:
+                places = np.flatnonzero(by_sex[half])
+                under = np.maximum(bins[places].searchsorted(classes, side="right") - 1, 0)
+                found[group] = spread @ np.eye(len(has))[places[under] + half * len(bins)]
+        return found * (found > _NEGLIGIBLE)

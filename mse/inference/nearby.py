@@ -1,0 +1,132 @@
+"""The mode and the posterior of a large problem whose answer is roughly known already.
+
+Hundreds of parameters are too many to start from the prior, as the other methods do. The
+curvature at a good start, which eight gradients at a time give quickly, shapes every step.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.inference import diagnostics, nuts, progress
+from mse.inference.hamiltonian import Geometry
+from mse.inference.minimise import minimise
+from mse.inference.problem import PosteriorSample, Transform
+from mse.inference.walkers import OUT_OF_STEPS
+from mse.numerics.arrays import Floats, Ints
+
+_CHAINS = 8
+_WARM_UP = (15, 25, 25)
+"""Iterations. The metric is measured again after each window but the last."""
+_ROUNDS, _CALLS = 12, 80
+_LEAPS_A_STEP = 25
+_FLATTEST = 1e-3
+
+
+class Peak(NamedTuple):
+    point: Floats
+    value: float
+    root: Floats
+    """Times its transpose, the inverse of the curvature there."""
+    converged: bool
+
+    @property
+    def log_integral(self) -> float:
+        """Of the density, by Laplace's method."""
+        size = len(self.point)
+        return float(
+            self.value + np.linalg.slogdet(self.root)[1] + size * math.log(2 * math.pi) / 2
+        )
+
+
+def root_at(density: nuts.Density, point: Floats) -> Floats:
+    """Where the density bends the wrong way, it is taken to bend as much the right way."""
+    step = 1e-6
+    gradients = density(np.vstack([point, point + step * np.eye(len(point))]))[1]
+    bend = np.nan_to_num(gradients[0] - gradients[1:]) / step
+    # Scaled to a unit diagonal, so that the flattest directions keep their digits.
+    scale = np.sqrt(np.maximum(np.abs(np.diagonal(bend)), _FLATTEST))
+    sizes, axes = np.linalg.eigh((bend + bend.T) / 2 / np.outer(scale, scale))
+    least = _FLATTEST * ((axes / scale[:, None]) ** 2).sum(axis=0)
+    return np.asarray(axes / np.sqrt(np.maximum(np.abs(sizes), least)) / scale[:, None])
+
+
+def climb(density: nuts.Density, start: Floats, root: Floats, calls: int, tolerance: float) -> Peak:
+    """Quasi-Newton steps, from the curvature that `root` gives."""
+
+    def slopes(x: Floats, _: Ints | None = None, /) -> tuple[Floats, Floats]:
+        value, gradient = density(x)
+        return -value, -gradient
+
+    found = minimise(
+        slopes, start[None], tolerance=tolerance, calls=calls, inverse=(root @ root.T)[None]
+    )
+    return Peak(found.z[0], -float(found.value[0]), root, bool(found.converged[0]))
+
+
+def peak(density: nuts.Density, start: Floats, root: Floats | None = None) -> Peak:
+    """It has converged when a Newton step from it would gain next to nothing."""
+    root = root_at(density, start) if root is None else root
+    for _ in range(_ROUNDS):
+        found = climb(density, start, root, _CALLS, 1e-6)
+        start, root = found.point, root_at(density, found.point)
+        gain = ((density(start[None])[1][0] @ root) ** 2).sum() / 2
+        if done := bool(gain < 1e-3 and math.isfinite(found.value)):
+            break
+    return Peak(start, found.value, root, done)
+
+
+def scattered(density: nuts.Density, top: Peak, count: int, rng: np.random.Generator) -> Floats:
+    """Normal draws about the peak. One that is far less likely than that says is drawn in."""
+    normal = rng.standard_normal((count, len(top.point)))
+    steps, usual = normal @ top.root.T, top.value - (normal**2).sum(axis=1) / 2
+    for _ in range(20):
+        if not (far := ~(density(top.point + steps)[0] > usual - len(top.point) - 20)).any():
+            break
+        steps[far] *= 0.7
+    return top.point + steps
+
+
+def sample(
+    density: nuts.Density,
+    top: Peak,
+    draws: int,
+    chains: int,
+    max_steps: int,
+    watched: Sequence[int],
+    rng: np.random.Generator,
+) -> PosteriorSample:
+    """No-U-Turn chains, until the `watched` coordinates are worth over half as many draws."""
+    count = chains * max(_CHAINS // chains, 1)
+    geometry, each = Geometry(Transform(), density, top.root, 0.2), -(-draws // count)
+    z, reached = scattered(density, top, count, rng), progress.stage("warming up")
+    for place, iterations in enumerate(_WARM_UP, 1):
+        points, path = geometry.run(z, iterations, rng, 0.8)
+        z = points[:, -1]
+        if place < len(_WARM_UP):
+            geometry.measure(path)
+        reached(place / len(_WARM_UP))
+    parts, diverged, done, leaps, planned = [], 0, 0, 0.0, float(each)
+    block, reached = min(each, 25), progress.stage("sampling")
+    while done < planned:
+        points, path = geometry.run(z, block, rng)
+        z, done, leaps = points[:, -1], done + block, leaps + block * geometry.leaps
+        parts.append(points)
+        diverged += int((path.endings == nuts.DIVERGED).sum())
+        spent = done >= each and max(done, leaps / _LEAPS_A_STEP) >= max_steps
+        if done >= planned or spent:
+            sizes = diagnostics.effective_size(np.concatenate(parts, axis=1)[..., watched])
+            worth = float(np.nan_to_num(sizes.min(), nan=draws)) / (0.55 * draws)
+            planned = done if worth >= 1 or spent else done * min(1.1 / worth, 2)
+        reached(done / planned)
+    kept = np.concatenate(parts, axis=1)[:, np.arange(each) * done // each]
+    warnings = [OUT_OF_STEPS] * (worth < 0.25)
+    if (share := diverged / (done * count)) > 0.02:
+        warnings.append(
+            f"{share:.1%} of the sampler's trajectories diverged, so a narrow part of the "
+            "posterior may be missing."
+        )
+    kept = kept.reshape(chains, -1, len(top.point))[:, : draws // chains]
+    return PosteriorSample(kept, warnings=tuple(warnings), divergences=diverged)

@@ -1,0 +1,1 @@
+"""Fits an assessment again, on the one population model."""

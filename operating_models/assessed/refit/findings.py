@@ -1,0 +1,161 @@
+"""What a refit says of itself: what it held, how well it fits, and how well it predicts."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from mse.inference import progress
+from mse.model.assessed import Asked, FittedSamples, Refitted
+from mse.numerics.arrays import Floats
+from operating_models.assessed.carried import CarriedPopulation
+from operating_models.assessed.refit.fit import Fitter
+from operating_models.assessed.refit.past import RefittedPast
+from operating_models.assessed.refit.samples import STAND_IN, lacks_catch_at_age
+
+_RESCALED = 0.1
+_MISSED = 0.1
+
+
+def scope(population: CarriedPopulation) -> list[str]:
+    """What is held, and which data are not fitted."""
+    assessment = population.model.assessment
+    fitting = assessment.fitting
+    held = ["weights and maturity at age", "the sigma of recruitment", *fitting.held]
+    if not assessment.deterministic:
+        held.append("the process error in survival")
+    if not fitting.deviations:
+        held += [
+            "how selectivity and M change over the years",
+            "M and steepness, unless you give them priors",
+        ]
+    found = [f"The refit holds these as the assessment has them: {'; '.join(held)}."]
+    if fitting.unused:
+        found.append(f"The refit does not fit these again: {'; '.join(fitting.unused)}.")
+    return found
+
+
+def of_fit(fitter: Fitter, asked: Asked) -> Refitted:
+    likelihood, past = fitter.likelihood, fitter.past(fitter.mode.point)
+    nll: defaultdict[str, float] = defaultdict(float)
+    for name, _, misfit in likelihood.parts(past):
+        nll[name] += float(misfit[0])
+    notes, warnings = list(_on_likelihood(fitter)), list(_on_mode(fitter, past))
+    predictions, paths = _looking_back(fitter, asked, warnings)
+    return Refitted(
+        nll=dict(nll),
+        samples=list(_samples(fitter, past)),
+        log_evidence=fitter.log_evidence if asked.evidence else None,
+        hindcasts=predictions,
+        retrospective=paths,
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def _spawning(past: RefittedPast, last: int) -> Floats:
+    return np.array([past.spawning[year][0] for year in range(past.first, last + 1)])
+
+
+def _on_likelihood(fitter: Fitter) -> Iterator[str]:
+    described = fitter.likelihood.described
+    best, last = described.course.best, described.yearly.managed - 1
+    theirs = np.array([best.spawning[year][0] for year in range(best.first, last + 1)])
+    moved = np.abs(_spawning(fitter.past(fitter.unpulled.point, 0), last) / theirs - 1).max()
+    words = f"By its likelihood alone, an unchanged refit is within {moved:.1%} of the assessment's spawning output."
+    yield (
+        words
+        + " It is given the slope that the assessment's own must have, which closes that gap."
+        * bool(moved > 0.001)
+    )
+    if described.catches.free:
+        yield "The stock was fished hard, so F is estimated, and the catches have a log error of 0.05."
+    for x in described.samples.each:
+        if lost := int((x.sizes == 0).sum()):
+            yield f"{lost} of the {len(x.sizes)} samples of {x.name} are left out, as the assessment's fit to them cannot be reproduced."
+
+
+def _on_mode(fitter: Fitter, past: RefittedPast) -> Iterator[str]:
+    described, model = past.described, past.described.model
+    if not fitter.mode.converged:
+        yield "The refit's search for its mode did not converge, so its results may be wrong."
+    if lacks_catch_at_age(described.course):
+        yield (
+            "The refit has none of the catch's real ages or lengths. The assessment's fitted "
+            f"catch at age stands in, as {STAND_IN} fish a year. So its uncertainty is rough, and "
+            "it leans towards the assessment's own M."
+        )
+    gaps = {
+        year: abs(past.cycle(year).taken.sum() / wanted - 1)
+        for year in described.course.years
+        if (wanted := past.wanted(year).sum())
+    }
+    if gaps[worst := max(gaps, key=gaps.__getitem__)] > (
+        _MISSED if described.catches.free else 0.01
+    ):
+        yield f"At its mode the refit misses the catch of {worst} by {gaps[worst]:.0%}."
+    last = described.yearly.managed - 1
+    theirs = np.array(
+        [described.course.best.spawning[year][0] for year in range(past.first, last + 1)]
+    )
+    times = float(np.exp(np.log(_spawning(past, last) / theirs).mean()))
+    if model.references.limits and abs(np.log(times)) > _RESCALED:
+        yield (
+            f"The refit's spawning output is {times:.2f} times the assessment's, but its limits "
+            f"({', '.join(model.references.limits)}) are as given. Make sure that they suit it."
+        )
+
+
+def _samples(fitter: Fitter, past: RefittedPast) -> Iterator[FittedSamples]:
+    """Each source's samples, added up by year over sexes, seasons and lengths."""
+    samples, each = past.described.samples, defaultdict[tuple[str, str], list](list)
+    for year in past.described.course.years:
+        for x in samples.of(year):
+            rows = x.rows[year]
+            shares = x.shares(rows, x.raw(year, past.cycle(year), past.selected))[..., 0]
+            if (
+                x.table.source in {t.source for t in past.described.fitting.compositions}
+                and x.sizes[rows].any()
+            ):
+                counts = x.sizes[rows] @ x.observed[rows], x.sizes[rows] @ shares
+                each[x.table.source, x.table.kind].append((year, x.table.bins, np.array(counts)))
+    for (source, kind), parts in each.items():
+        years = np.unique([year for year, _, _ in parts])
+        bins = np.unique(np.concatenate([own for _, own, _ in parts]))
+        table = np.zeros((len(years), 2, len(bins)))
+        for year, own, counts in parts:
+            table[years.searchsorted(year)] += counts @ (own[:, None] == bins)
+        yield FittedSamples(source, kind, years, bins, table[:, 0], table[:, 1])
+
+
+def _looking_back(
+    fitter: Fitter, asked: Asked, warnings: list[str]
+) -> tuple[dict[str, dict[int, float]], list[Floats]]:
+    """Each index's last values as the earlier data predict them, and the retrospective paths."""
+    likelihood, end = fitter.likelihood, fitter.likelihood.years[-1]
+    years = {
+        k: x.series.years[1:].tolist() for k, x in likelihood.fitted.items() if not x.switched_off
+    }
+    tested = (
+        sorted({year for each in years.values() for year in each})[-asked.hindcast :]
+        if asked.hindcast
+        else []
+    )
+    peeled = list(range(end, end - asked.retrospective - 1, -1)) if asked.retrospective else []
+    cuts, pasts, reached = (
+        sorted({*(x - 1 for x in tested), *peeled}),
+        {},
+        progress.stage("looking back"),
+    )
+    for done, year in enumerate(cuts, 1):
+        if not (found := fitter.until(year)).converged:
+            warnings.append(f"The refit to the data up to {year} did not converge.")
+        pasts[year] = fitter.past(found.point)
+        reached(done / len(cuts))
+    predictions: dict[str, dict[int, float]] = {name: {} for name in years if tested}
+    for year in tested:
+        seen = likelihood.seen_by(past := pasts[year - 1])
+        for name in (x for x in years if year in years[x]):
+            logs = likelihood.expected(name, seen[name], past.values)
+            predictions[name][year] = float(np.exp(logs[1 + years[name].index(year), 0]))
+    return predictions, [_spawning(pasts[year], year) for year in peeled]

@@ -1,0 +1,123 @@
+"""Finds a refit's mode, its posterior, its evidence and its hindcasts, on one recorded function."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mse.errors import InputError
+from mse.inference import nearby, progress
+from mse.inference.nearby import Peak
+from mse.inference.nuts import Density
+from mse.inference.problem import PosteriorSample
+from mse.numerics.arrays import Floats
+from mse.numerics.derivatives.graph import UntraceableError
+from mse.numerics.derivatives.tape import Tape, trace
+from operating_models.assessed.refit.likelihood import Likelihood
+from operating_models.assessed.refit.past import CHANGED, RefittedPast
+from operating_models.assessed.refit.recruitment import SIZE, deviation
+
+_STAGES = (0.25, 0.5, 0.75)
+"""The user's changes are brought in by parts, as the old fit can be far from possible under them."""
+_RECENT = 8
+
+
+class Fitter:
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.likelihood, self.unknowns = likelihood, likelihood.unknowns
+        self._none = np.zeros(len(self.unknowns.start))
+
+    @cached_property
+    def _tape(self) -> Tape:
+        likelihood, start = self.likelihood, self.unknowns.start[None]
+        row = np.append(likelihood.row(changed=0.01), self._none)[None]
+        with np.errstate(all="ignore"):
+            expected = likelihood(start, row)  # first, so that no cache is filled while tracing
+        try:
+            tape = Tape(trace(likelihood, start.shape[1], row.shape[1]), row)
+        except UntraceableError as error:
+            raise InputError(f"The assessment cannot be refitted. {error}") from None
+        if not np.allclose(tape.values(start), expected, rtol=1e-6, atol=1e-4):
+            raise InputError("The assessment cannot be refitted: its likelihood is not finite.")
+        return tape
+
+    def _density(self, row: Floats, pull: Floats) -> Density:
+        return Tape(self._tape.program, np.append(row, pull)[None])
+
+    @cached_property
+    def pull(self) -> Floats:
+        """The assessment's parameters are at its optimum, so what the refit leaves out of its
+        likelihood has the opposite slope there to what it keeps."""
+        start, unknowns = self.unknowns.start, self.unknowns
+        slope = self._density(self.likelihood.row(changed=0), self._none)(start[None])[1][0]
+        ends = unknowns.values(start[:, None] + [-1e-5, 1e-5])
+        stretch = np.array([np.diff(ends[name])[0] / 2e-5 for name in unknowns.own])
+        return np.append(slope[: len(stretch)] / stretch, np.zeros(len(unknowns.given)))
+
+    def density(
+        self, sampled: bool = False, changed: float = 1.0, until: int | None = None
+    ) -> Density:
+        return self._density(self.likelihood.row(sampled, changed, until), self.pull)
+
+    @cached_property
+    def _first_root(self) -> Floats:
+        return nearby.root_at(self.density(changed=0), self.unknowns.start)
+
+    @cached_property
+    def mode(self) -> Peak:
+        point, root, reached = (
+            self.unknowns.start,
+            self._first_root,
+            progress.stage("finding the mode"),
+        )
+        before, after = (self.density(changed=x)(point[None])[0][0] for x in (0, 1))
+        for part in _STAGES if not after > before - 100 else ():
+            point = nearby.climb(self.density(changed=part), point, root, 30, 0.1).point
+            reached(part)
+        return nearby.peak(self.density(), point, root)
+
+    @cached_property
+    def unpulled(self) -> Peak:
+        """The best fit to the assessment's own data, by the refit's likelihood alone."""
+        density = self._density(self.likelihood.row(changed=0), self._none)
+        return nearby.climb(density, self.unknowns.start, self._first_root, 150, 1e-3)
+
+    @cached_property
+    def top(self) -> Peak:
+        """Of the posterior, which has the whole bias adjustment and is a density of coordinates."""
+        return nearby.peak(self.density(sampled=True), self.mode.point, self.mode.root)
+
+    @property
+    def log_evidence(self) -> float:
+        return self.top.log_integral + self.unknowns.log_constant
+
+    def until(self, year: int) -> Peak:
+        """The mode without the observations after a year."""
+        return nearby.peak(self.density(until=year), self.mode.point)
+
+    def normal(self, count: int, rng: np.random.Generator) -> Floats:
+        return nearby.scattered(self.density(sampled=True), self.top, count, rng)
+
+    def sample(
+        self, draws: int, chains: int, max_steps: int, rng: np.random.Generator
+    ) -> PosteriorSample:
+        names, likelihood = self.unknowns.names, self.likelihood
+        fitting, last = likelihood.described.fitting, likelihood.years.stop
+        main = {SIZE, "M", "steepness", fitting.steepness, *fitting.mortality}
+        main |= {deviation(year) for year in range(last - _RECENT, last)}
+        watched = [place for place, name in enumerate(names) if name in main]
+        return nearby.sample(
+            self.density(sampled=True), self.top, draws, chains, max_steps, watched, rng
+        )
+
+    def values(
+        self, points: Floats, sampled: bool = False, changed: float = 1.0
+    ) -> dict[str, Floats]:
+        """What makes the past of rows of coordinates."""
+        ones = np.ones(len(points))
+        found = self.likelihood.values(
+            self.unknowns.values(points.T), sampled * ones, changed * ones
+        )
+        return {name: x * ones for name, x in found.items() if name != CHANGED or changed != 1}
+
+    def past(self, point: Floats, changed: float = 1.0) -> RefittedPast:
+        return RefittedPast(self.likelihood.described, self.values(point[None], changed=changed))

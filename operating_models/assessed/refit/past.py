@@ -1,0 +1,213 @@
+"""The past of a refit's draws, from their parameters."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mse.assessment.fitting import Estimated
+from mse.errors import InputError
+from mse.numerics.arrays import Floats, ratio
+from mse.priors import Prior
+from mse.priors.parameters import check_parameter
+from mse.priors.values import Values
+from operating_models.assessed.carried import CarriedPopulation
+from operating_models.assessed.refit.fishing import Catches
+from operating_models.assessed.refit.recruitment import SIZE, YearClasses, deviation
+from operating_models.assessed.refit.samples import Samples
+from operating_models.assessed.refit.selectivity import Reselected, Selectivities
+from operating_models.assessed.replay import Replay
+from operating_models.assessed.sample import SourceDraws, most_steepness
+from operating_models.population.equilibrium import per_recruit
+from operating_models.population.fishing import AnnualCycle
+from operating_models.population.tables import Gear, Life
+from operating_models.population.year import Year
+
+CHANGED = "changed"
+"""Among a fit's values: 0 is the assessment as it was, and 1 has all the user's changes."""
+_UNSTABLE = 60
+"""Under fixed catches, a small change in recruits grows to this many times its size."""
+
+
+def effort(fleet: str) -> str:
+    """Among a draw's values: a fleet's last rates over the assessment's."""
+    return f"effort of {fleet}"
+
+
+class Description:
+    """How parameters make a stock: all of a refit that is the same for every draw."""
+
+    def __init__(self, population: CarriedPopulation) -> None:
+        self.population, self.model = population, population.model
+        self.course, self.yearly = population.course, population.model.yearly
+        self.fitting, self.classes = self.model.assessment.fitting, YearClasses(self.course)
+        self.samples = Samples(self.course)
+        self.selectivities = Selectivities(self.course, self.samples.loose)
+        self.M = float(population.mean_M(population.best)[0])
+
+    @cached_property
+    def catches(self) -> Catches:
+        """A stock that was fished hard is far too sensitive to be fitted with its catches fixed."""
+        plain = Catches(self.population.carried, free=False)
+        past = RefittedPast(self, {SIZE: np.array([0, 1e-7])}, plain)
+        spawning = np.array([past.spawning[x] for x in range(past.first, self.yearly.managed)])
+        growth = np.abs(spawning[:, 1] / spawning[:, 0] - 1).max() / 1e-7
+        return plain if growth < _UNSTABLE else Catches(self.population.carried, free=True)
+
+    @property
+    def parameters(self) -> dict[str, Estimated]:
+        """Those that the user has not taken over."""
+        fitting, given = self.fitting, self.model.refitting
+        assert given
+        labels = [x.label for x in fitting.initial or ()]
+        labels += [*(() if given.M else fitting.mortality)]
+        labels += [fitting.steepness] if self.model.own_curve and not given.steepness else []
+        own = {label: fitting.parameters[label] for label in labels if label}
+        return (
+            self.classes.parameters | own | self.selectivities.parameters | self.catches.parameters
+        )
+
+    @property
+    def given(self) -> dict[str, tuple[float | Prior, float]]:
+        """M and steepness where the user sets them, each with the assessment's."""
+        given, curve = self.model.refitting, self.model.own_curve
+        assert given
+        found = {"M": (given.M, self.M)} if given.M else {}
+        return found | (
+            {"steepness": (given.steepness, curve.given.steepness)}
+            if curve and given.steepness
+            else {}
+        )
+
+    def initial_rates(self, values: Values) -> Floats:
+        """Seasons by fleets, for the whole season."""
+        structure, fleets = self.yearly.structure, self.yearly.fleets
+        rates = np.zeros((len(structure.seasons), len(fleets), 1)) * values[SIZE]
+        for x in self.fitting.initial or ():
+            place = np.zeros(rates.shape[:2])
+            place[x.season, fleets.index(x.fleet)] = (
+                1 if self.model.assessment.pope else structure.seasons[x.season]
+            )
+            change = 1.0
+            if x.label in values:
+                change = values[x.label] / self.fitting.parameters[x.label].value
+            rates = rates + place[..., None] * x.F * change
+        return rates
+
+    @cached_property
+    def initial(self) -> AnnualCycle:
+        """The assessment's equilibrium before its first year, per recruit."""
+        first = self.course.tables[self.yearly.first]
+        return per_recruit(first, self.initial_rates({SIZE: np.zeros(1)}))
+
+
+def check_settings(population: CarriedPopulation) -> None:
+    given, curve = population.model.refitting, population.model.own_curve
+    assert given
+    if given.steepness and not curve:
+        raise InputError(
+            "The model has curves that are fitted to its spawners and recruits, and so no "
+            "steepness. Leave it out, or change recruitment=FittedRecruitment(...)."
+        )
+    if given.steepness and curve:
+        least = 0.0 if curve.given.form in ("survival", "hockey_stick") else 0.2
+        check_parameter(
+            "steepness", given.steepness, above=least, at_most=most_steepness(curve.given)
+        )
+
+
+class RefittedPast(Replay):
+    """A parameter that `values` lack is the assessment's."""
+
+    def __init__(
+        self, described: Description, values: Values, catches: Catches | None = None
+    ) -> None:
+        self.described, self.values, self._catches = described, values, catches or described.catches
+        self.changed = values.get(CHANGED, np.ones(1))
+        self.selected = Reselected(described.selectivities, values)
+        super().__init__(described.course, self._sample(), self._recruits)
+
+    def _sample(self) -> SourceDraws:
+        described, values, curve = self.described, self.values, self.described.model.own_curve
+        yearly, fitting, count = described.yearly, described.fitting, len(values[SIZE])
+        M = (
+            np.ones((yearly.structure.cells, 1)) * (values["M"] / described.M)
+            if "M" in values
+            else None
+        )
+        for label in (x for x in fitting.mortality if x in values):
+            slope, linear = fitting.mortality[label]
+            change = yearly.cells(slope) * (values[label] - fitting.parameters[label].value)
+            factor = np.maximum(1 + change, 1e-3) if linear else np.exp(change)
+            M = factor if M is None else M * factor
+        sample = SourceDraws("a refit", count, {}, M, M)
+        if not curve:
+            return sample
+        # With K unchanged, this is how much more each recruit would have to stand for.
+        own = {"K": curve.given.S0 * np.exp(values[SIZE]) / curve.R0(sample)}
+        own |= {"steepness": values[x] for x in (fitting.steepness, "steepness") if x in values}
+        return dataclasses.replace(sample, values=own)
+
+    @cached_property
+    def _curve(self) -> Callable[[Floats], Floats]:
+        if curve := self.described.model.own_curve:
+            return curve.curve(self.sample).recruits
+        return lambda spawning: np.exp(self.values[SIZE])
+
+    def _change(self, year: int) -> Floats:
+        return np.exp(self.values.get(deviation(year), 0 * self._ones))
+
+    def _recruits(self, year: int, spawning: Floats) -> Floats:
+        classes = self.described.classes
+        return self._curve(spawning) * classes.levels.get(year, classes.usual) * self._change(year)
+
+    @cached_property
+    def initial(self) -> tuple[AnnualCycle, Floats]:
+        """The equilibrium before the first year per recruit, and its recruits over the old ones."""
+        described, curve = self.described, self.described.model.own_curve
+        cycle = per_recruit(self.year(self.first), described.initial_rates(self.values))
+        if not (described.fitting.initial_on_curve and curve):
+            return cycle, np.exp(self.values[SIZE])
+        pairs = (curve.curve(self.sample), cycle), (curve.best, described.initial)
+        ours, theirs = (x.steady(y.spawning) / y.spawning for x, y in pairs)
+        return cycle, np.maximum(ours / theirs, 1e-3)
+
+    def _beginning(self) -> tuple[Floats, Floats | None]:
+        numbers, recruits = self.yearly.stock(self.first)
+        structure, size = self.yearly.structure, self._ones
+        ages = np.stack([self._change(self.first - age) for age in range(len(structure.ages))])
+        numbers = numbers * np.tile(ages, (structure.cells // len(ages), 1))
+        if self.described.fitting.initial is not None:
+            cycle, size = self.initial
+            old = self.described.initial.seasons[0].numbers
+            numbers = (
+                numbers * size * (cycle.seasons[0].numbers * ratio(1 + 0 * old, old) + (old <= 0))
+            )
+        return numbers, recruits * size * ages[0] if structure.lag else None
+
+    def _fish(
+        self,
+        year: int,
+        tables: Year,
+        numbers: Floats,
+        recruits: Floats | Callable[[Floats], Floats],
+    ) -> AnnualCycle:
+        return self._catches.taken(year, tables, numbers, recruits, self.wanted(year), self.values)
+
+    def wanted(self, year: int) -> Floats:
+        scale = 1 + (self.course.scale(year)[:, None] - 1) * self.changed
+        return self.course.wanted[year] * scale * self._ones
+
+    def own_life(self, life: Life, year: int) -> Life:
+        return self.selected.life(super().own_life(life, year), year)
+
+    def own_gear(self, gear: Gear, year: int) -> Gear:
+        gear, fleets = self.selected.gear(gear, year), self.yearly.fleets
+        if effort(fleets[0]) not in self.values:
+            return gear
+        factor = np.stack([self.values[effort(name)] for name in fleets])
+        steady, relative = (
+            None if x is None else x * factor for x in (gear.steady_rates, gear.relative_rates)
+        )
+        return dataclasses.replace(gear, steady_rates=steady, relative_rates=relative)
