@@ -38,7 +38,8 @@ class Experiment(Spec):
     """Every procedure in every scenario, on the same random numbers.
 
     `last_tac` is the TAC in force, which the first decision changes; by default, the last catch.
-    `weights` are the scenarios' in pooled results: equal, a dict, or "evidence". `baseline`
+    `weights` are the scenarios' in pooled results: equal, a dict, "evidence" or "hindcast".
+    `baseline`
     names the procedure that others are compared with. `profiles`, `retrospective`, `hindcast` and
     `leave_out` add diagnostics to each fit. `keep="statistics"` drops the trajectories, for large
     sweeps.
@@ -84,6 +85,8 @@ class Experiment(Spec):
                 procedure = procedure.procedure
             self._check_schedule(procedure)
         check_weights(self.weights, self.scenarios)
+        if self.weights == "hindcast" and not self.hindcast:
+            raise InputError('weights="hindcast" needs the years to predict: give hindcast=5, say.')
         if self.baseline is not None:
             checks.one_of("baseline procedure", self.baseline, self.procedures)
 

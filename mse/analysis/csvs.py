@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from mse.analysis.findings import Findings
+from mse.analysis.weights import FROM_FITS
 from mse.io import outputs
 from mse.io.cells import as_text
 
@@ -35,7 +36,7 @@ def _tables(results: Findings) -> dict[str, pd.DataFrame]:
         "assessment": results.assessment(),
         "profiles": results.profiles(),
         "index_checks": results.index_checks(),
-        "weights": results.weights() if attrs.get("weighting") == "evidence" else None,
+        "weights": results.weights() if attrs.get("weighting") in FROM_FITS else None,
         "performance": results.performance(),
         "pooled": results.pooled(),
         "flags": results.flags(),

@@ -1,17 +1,19 @@
 """The `Fit` of a model that brings its own past and draws, such as an imported assessment."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mse.conditioning import summary
+from mse.conditioning import refitted, summary
+from mse.conditioning.imported import Imported
 from mse.conditioning.summary import LEVELS, by_year, levels
 from mse.data.fishery import Series
 from mse.errors import InputError
-from mse.inference.problem import Method, SamplingMethod
-from mse.model.assessed import AssessedDraws, Fitted, Proof
+from mse.inference.problem import Method
+from mse.model.assessed import Asked, AssessedDraws, Fitted, Proof
 from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
 from mse.model.reference_points import sound_reference_points
@@ -25,23 +27,25 @@ _CURVES = 100
 """Draws whose yield curves are worked out."""
 
 
-def check(model: OperatingModel, imported: bool, evidence: bool) -> None:
-    if imported:
+def check(past: AssessedPast, method: Method, evidence: bool) -> None:
+    model = past.model
+    if isinstance(method, Imported):
         raise InputError("An assessment brings its own draws, so it cannot take mse.Imported.")
-    if evidence:
+    if past.is_refitted:
+        refitted.check(method)
+    elif evidence:
         raise InputError(
-            "An assessment is not fitted here, so it has no evidence. Give the weights by hand."
+            "An import has no evidence unless it is refitted. Use its refit(), or give the "
+            "weights by hand."
         )
     for name, value in model.all_parameters.items():
         if isinstance(value, Prior) and not isinstance(value, Drawn):
-            raise InputError(f"An assessment is not fitted here, so {name} must be a number.")
+            raise InputError(f"An import does not estimate {name}, so it must be a number.")
 
 
-def described(past: AssessedPast, method: Method, refits: bool) -> xr.Dataset:
-    """`refits` is whether profiles or retrospective runs were asked for."""
-    noisy = isinstance(method, SamplingMethod) or bool(getattr(method, "draws", 0))
-    model, best = past.model, past.draws(False)
-    record = past.draws(True) if noisy else best
+def described(past: AssessedPast, asked: Asked, profiles: bool) -> xr.Dataset:
+    """`profiles` is whether those, or fits without each index, were asked for."""
+    model, record, best = past.model, past.conditioned(asked), past.draws(False)
     if record is None:
         raise InputError(
             "The assessment has draws but no best fit, so it cannot take mse.Mode(). Leave out "
@@ -49,15 +53,19 @@ def described(past: AssessedPast, method: Method, refits: bool) -> xr.Dataset:
         )
     with np.errstate(all="ignore"):
         found = _quantities(model, record)
-        mode = found if record is best else _quantities(model, best) if best else {}
+        mode = found if not asked.noisy else _quantities(model, best) if best else {}
         mode |= {name: found[name] for name in record.points if mode}
     names, years = list(found), np.arange(model.data.years[0], model.managed_year + 1)
     dataset = summary.past(
         model, years, biomass=record.biomass, harvest_rate=record.harvest_rate, F=record.F
     )
-    table = np.column_stack(list(found.values()))[None]
+    refit = record.refit
+    table = np.column_stack(list(found.values())).reshape(
+        refit.chains if refit else 1, -1, len(names)
+    )
     varied = [x for x in names if _varies(x, record)]
-    summary.add_draws(dataset, names, table, varied, {}, np.full((3, len(names)), np.nan))
+    priors = refit.priors if refit else {}
+    summary.add_draws(dataset, names, table, varied, priors, np.full((3, len(names)), np.nan))
     dataset["mode"].values[:] = [mode[x][0] if x in mode else np.nan for x in names]
     if record.recruits is not None:
         dataset["recruits"] = ("level", "year"), levels(record.recruits)
@@ -72,13 +80,19 @@ def described(past: AssessedPast, method: Method, refits: bool) -> xr.Dataset:
         dataset.update(summary.yield_curve(model, p, p["harvest_rate_msy"], equilibria.at))
     proof = past.proof
     warnings = [*proof.doubts, *record.warnings]
-    if refits:
+    if refit and profiles:
+        warnings.append("For profiles of a refit, or fits without a series, use a grid of refits.")
+    elif not refit and (profiles or asked.hindcast or asked.retrospective):
         warnings.append(
-            "An assessment is not fitted here, so it has no profiles or retrospectives."
+            "An import that is not refitted has no profiles, hindcasts or retrospectives."
         )
-    return dataset.assign_attrs(
-        noisy=int(noisy), warnings=warnings, proof=stored(proof, record.source)
+    proof = replace(proof, left_out=[*proof.left_out, *(refit.notes if refit else ())])
+    dataset.attrs.update(
+        noisy=int(asked.noisy), warnings=warnings, proof=stored(proof, record.source)
     )
+    if refit:
+        refitted.add(dataset, model, refit)
+    return dataset
 
 
 def stored(proof: Proof, source: str) -> str:
@@ -117,6 +131,8 @@ def _index(series: Series, fit: Fitted, years: Ints, rng: np.random.Generator) -
         "fitted": by_year(fit.years, levels(fit.values), years),
         "predictive": by_year(series.years, predictive, years),
         "residual": by_year(series.years, residual, years),
+        "runs_p": np.array(summary.runs_p(residual)),
+        "rmse": np.sqrt(np.mean(residual**2)) * fit.sigma,
     }
 
 

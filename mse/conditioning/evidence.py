@@ -7,6 +7,7 @@ import numpy as np
 from mse.conditioning.job import Conditioning
 from mse.errors import InputError
 from mse.inference.problem import SamplingMethod
+from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
 from mse.observation.index import Profiled
 
@@ -18,7 +19,7 @@ def check_comparable(jobs: Mapping[str, Conditioning]) -> None:
     first = next(iter(jobs))
     for name, job in jobs.items():
         label = f"Scenario {name!r} cannot be weighed by its evidence"
-        if not isinstance(job.method, SamplingMethod):
+        if not isinstance(job.method, SamplingMethod) and job.model.parts.past.is_simulated:
             raise InputError(f"{label}: it is not sampled. Use mse.Sampler(). {_BY_HAND}")
         for series, index in job.model.all_indices.items():
             for setting in ("catchability", "sigma"):
@@ -43,6 +44,8 @@ def check_comparable(jobs: Mapping[str, Conditioning]) -> None:
 
 def _fitted(model: OperatingModel) -> dict[str, np.ndarray]:
     found = {"catch": np.append(model.data.years, model.data.catch.values)}
+    if isinstance(past := model.parts.past, AssessedPast):
+        found |= past.fitted_to()
     for name in model.parts.observation.real_indices:
         found[f"index {name!r}"] = np.append(
             model.modelled(name).years, model.modelled(name).values

@@ -11,7 +11,7 @@ import xarray as xr
 from mse.conditioning.future import Finding
 from mse.conditioning.index_checks import WITHOUT
 from mse.io import netcdf, outputs
-from mse.priors.values import annual_of
+from mse.priors.values import OF_PAST, annual_of
 from mse.simulation.present import Posterior
 
 
@@ -116,7 +116,9 @@ class Fit:
 
     def __repr__(self) -> str:
         table = self.table()
-        shown = table[table["quantity"].map(annual_of).isna()].dropna(axis=1, how="all")
+        names = table["quantity"]
+        shown = table[names.map(annual_of).isna() & ~names.str.startswith(OF_PAST)]
+        shown = shown.dropna(axis=1, how="all")
         return "\n".join(
             [shown.to_string(index=False, float_format="{:.4g}".format), *self.warnings]
         )

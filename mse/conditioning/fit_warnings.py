@@ -116,3 +116,10 @@ def on_shortfall(history: History) -> list[str]:
     if not short.any():
         return []
     return [f"In {short.sum()} of {len(short)} draws, some recorded catch is not taken in full."]
+
+
+def no_gradient(reason: str) -> str:
+    return (
+        f"The model is too large for an exact gradient: {reason}. Its fit is far slower, and less "
+        "sure to converge. Fewer ages, length classes or years would help."
+    )

@@ -3,7 +3,7 @@
 These are among the diagnostics of Carvalho et al. (2021).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +12,12 @@ import xarray as xr
 
 from mse.conditioning import summary
 from mse.conditioning.history import History
-from mse.data.fishery import Data
+from mse.data.fishery import Data, Series
 from mse.errors import InputError
 from mse.inference import progress
 from mse.io.privacy import quoted
 from mse.model.contract import OperatingModel
-from mse.numerics.arrays import Floats
+from mse.numerics.arrays import Floats, Ints
 
 WITHOUT = ("depletion", "b_over_b_msy", "f_over_f_msy", "msy")
 _OBSERVED = ("indices", "ages", "lengths")
@@ -54,7 +54,7 @@ def hindcasts(model: OperatingModel, years: int, refits: Refits) -> xr.Dataset:
         refits.warnings.append("There is no hindcast, as no index has two values to compare.")
         return xr.Dataset()
     span = np.arange(model.first_year, model.managed_year + 1)
-    predicted, errors = np.full((len(series), len(span)), np.nan), np.zeros((2, len(series)))
+    predicted: dict[str, dict[int, float]] = {name: {} for name in series}
     reached = progress.stage("hindcasting")
     for done, year in enumerate(tested):
         reached(done / len(tested))
@@ -64,12 +64,22 @@ def hindcasts(model: OperatingModel, years: int, refits: Refits) -> xr.Dataset:
         if not (history := refits.attempt(f"hindcast of {year}", blind, data)):
             continue
         p = {**history.stock.p, **history.profiled}
-        for row, (name, x) in enumerate(series.items()):
-            if year in testable[name]:
-                value = (p[f"{name}.catchability"] * history.expected["indices", name][year])[0]
-                before, seen = x.between(last=year).values[-2:]
-                predicted[row, year - span[0]] = value
-                errors[:, row] += np.abs(np.log([value / seen, before / seen]))
+        for name in (x for x in series if year in testable[x]):
+            value = p[f"{name}.catchability"] * history.expected["indices", name][year]
+            predicted[name][year] = value[0]
+    return skill(series, predicted, span)
+
+
+def skill(
+    series: Mapping[str, Series], values: Mapping[str, Mapping[int, float]], span: Ints
+) -> xr.Dataset:
+    """From the predicted `values` of each index, by year."""
+    predicted, errors = np.full((len(series), len(span)), np.nan), np.zeros((2, len(series)))
+    for row, (name, x) in enumerate(series.items()):
+        for year, value in values.get(name, {}).items():
+            before, seen = x.between(last=year).values[-2:]
+            predicted[row, year - span[0]] = value
+            errors[:, row] += np.abs(np.log([value / seen, before / seen]))
     mase = np.divide(errors[0], errors[1], np.full(len(series), np.nan), where=errors[1] > 0)
     found = {"hindcast": (("index", "year"), predicted), "mase": ("index", mase)}
     return xr.Dataset(found, {"index": list(series), "year": span})

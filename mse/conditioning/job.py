@@ -29,9 +29,11 @@ from mse.errors import InputError
 from mse.inference import diagnostics
 from mse.inference.bridge import log_evidence
 from mse.inference.problem import Method, PosteriorSample, SamplingMethod
+from mse.model.assessed import Asked
 from mse.model.assessed_past import AssessedPast
 from mse.model.contract import OperatingModel
 from mse.numerics.arrays import Floats
+from mse.numerics.derivatives import tape
 from mse.numerics.streams import generator
 from mse.priors.values import Draws, as_columns
 from mse.settings import checks
@@ -54,8 +56,8 @@ class Conditioning(Spec):
 
     def check(self) -> None:
         """Refuse at once what would otherwise fail after long work."""
-        if not self.model.parts.past.is_simulated:
-            assessed.check(self.model, isinstance(self.method, Imported), self.evidence)
+        if isinstance(past := self.model.parts.past, AssessedPast):
+            assessed.check(past, self.method, self.evidence)
             return
         target = mode.surface_of(self.model, self.method).target
         if isinstance(self.method, Imported):
@@ -84,9 +86,13 @@ class Conditioning(Spec):
     def run(self) -> Fit:
         self.check()
         if isinstance(past := self.model.parts.past, AssessedPast):
-            dataset = assessed.described(past, self.method, self._refits)
+            looks = self.hindcast, self.retrospective
+            asked = Asked(self.method, self._rng("sample"), self.evidence, *looks)
+            dataset = assessed.described(past, asked, bool(self.profiles or self.leave_out))
         else:
-            dataset = self._fitted()
+            with tape.lost_gradients() as reasons:
+                dataset = self._fitted()
+            dataset.attrs["warnings"] += map(fit_warnings.no_gradient, reasons)
         findings, failures = future.checked(self.model, Fit(dataset).posterior, dataset)
         dataset.attrs["warnings"] += failures
         dataset.attrs |= {
@@ -258,7 +264,4 @@ class Conditioning(Spec):
                     dataset.attrs["warnings"].append(f"Retrospective run {peel} did not converge.")
             biomass = target.history(best, every_year=True).biomass
             path[: len(biomass) - 1] = np.concatenate(list(biomass.values()))[:-1]
-        errors = [path[-2 - peel] / paths[0, -2 - peel] - 1 for peel, path in enumerate(paths)]
-        dataset["retrospective"] = ("peel", "year"), paths
-        dataset.coords["peel"] = np.arange(len(paths))
-        dataset.attrs["mohn_rho"] = float(np.mean(errors[1:]))
+        summary.add_retrospective(dataset, paths)

@@ -1,7 +1,7 @@
 """Turns the history of a set of draws into the labelled arrays of a fit."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -118,9 +118,8 @@ def describe(history: History, draws: Draws, rng: np.random.Generator) -> xr.Dat
     p = Stock(model, {name: values[rows] for name, values in draws.items()}, count).p
     best = reference_points(model, p)["harvest_rate_msy"]
     parts = [found, yield_curve(model, p, best, model.equilibrium)]
-    aged = any(kind == "ages" for kind, _ in history.expected)
-    parts += _lengths(history, years)
-    return xr.merge([*parts, *([_ages(history, years)] if aged else [])])
+    samples = (length_tables, list(_lengths(history))), (age_tables, list(_ages(history)))
+    return xr.merge([*parts, *(tables(each, years) for tables, each in samples if each)])
 
 
 def levels(rows: Floats) -> Floats:
@@ -182,34 +181,53 @@ def _compared(counts: Floats, fitted: Floats) -> dict[str, Floats]:
     return {"observed": observed, "fitted": fitted, "residual": residual}
 
 
-def _ages(history: History, years: Any) -> xr.Dataset:
-    sources = []
+Compared = tuple[str, Ints, Any, Floats, Floats]
+"""A source's name, years and classes, and its counts and fitted shares, years by classes."""
+
+
+def _ages(history: History) -> Iterator[Compared]:
     for (kind, name), expected in history.expected.items():
-        if kind != "ages":
-            continue
-        table = history.model.data.ages[name].between(history.model.first_year)
-        found = _compared(table.counts, np.mean(list(expected.values()), axis=-1))
-        tables = {f"age_{key}": x for key, x in found.items()}
+        if kind == "ages":
+            table = history.model.data.ages[name].between(history.model.first_year)
+            fitted = np.mean(list(expected.values()), axis=-1)
+            yield name, table.years, table.ages, table.counts, fitted
+
+
+def _lengths(history: History) -> Iterator[Compared]:
+    for (kind, name), expected in history.expected.items():
+        if kind == "lengths":
+            table = history.model.data.lengths[name].between(history.model.first_year).effective()
+            fitted = with_strays(np.mean(list(expected.values()), axis=-1))
+            yield name, table.years, table.midpoints, table.counts, fitted
+
+
+def age_tables(each: Iterable[Compared], years: Any) -> xr.Dataset:
+    sources = []
+    for name, sampled, ages, counts, fitted in each:
+        tables = {f"age_{key}": x for key, x in _compared(counts, fitted).items()}
         variables = {key: (("age_source", "year", "age"), x[None]) for key, x in tables.items()}
-        coords = {"age_source": [name], "year": table.years, "age": table.ages}
-        sources.append(xr.Dataset(variables, coords))
+        sources.append(xr.Dataset(variables, {"age_source": [name], "year": sampled, "age": ages}))
     return xr.concat(sources, "age_source", join="outer").reindex(year=years)
 
 
-def _lengths(history: History, years: Any) -> list[xr.Dataset]:
+def length_tables(each: Iterable[Compared], years: Any) -> xr.Dataset:
     """Sources have classes of their own, so these are numbered, with `length` their midpoints."""
-    sources = []
-    for (kind, name), expected in history.expected.items():
-        if kind != "lengths":
-            continue
-        table = history.model.data.lengths[name].between(history.model.first_year).effective()
-        tables = _compared(table.counts, with_strays(np.mean(list(expected.values()), axis=-1)))
-        dims = ("length_source", "year", "length_class")
+    sources, dims = [], ("length_source", "year", "length_class")
+    for name, sampled, midpoints, counts, fitted in each:
+        tables = _compared(counts, fitted)
         variables: dict[str, Any] = {f"length_{k}": (dims, x[None]) for k, x in tables.items()}
-        variables["length"] = dims[::2], table.midpoints[None]
-        labels = [name], table.years, np.arange(len(table.midpoints))
+        variables["length"] = dims[::2], midpoints[None]
+        labels = [name], sampled, np.arange(len(midpoints))
         sources.append(xr.Dataset(variables, dict(zip(dims, labels, strict=True))))
-    return sources and [xr.concat(sources, "length_source", join="outer").reindex(year=years)]
+    return xr.concat(sources, "length_source", join="outer").reindex(year=years)
+
+
+def add_retrospective(dataset: xr.Dataset, paths: Floats) -> None:
+    """`paths` are peels by years, the first with all the data."""
+    errors = [path[-2 - peel] / paths[0, -2 - peel] - 1 for peel, path in enumerate(paths)]
+    dataset["retrospective"] = ("peel", "year"), paths
+    dataset.coords["peel"] = np.arange(len(paths))
+    dataset.attrs["mohn_rho"] = float(np.mean(errors[1:]))
 
 
 def yield_curve(

@@ -91,12 +91,13 @@ class Asked(NamedTuple):
 
 
 class FittedSamples(NamedTuple):
-    """One source's ages or lengths. Counts are years by bins, at their effective sizes."""
+    """One source's ages or lengths. Tables are years by bins: effective counts, and fitted shares."""
 
     source: str
     kind: str
     years: Ints
-    bins: Floats
+    bins: Floats | Ints
+    """The ages, or the middles of the classes."""
     observed: Floats
     fitted: Floats
 

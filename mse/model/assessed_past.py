@@ -23,6 +23,10 @@ class AssessedPast(Past, ABC):
     def is_refitted(self) -> bool:
         return False
 
+    def fitted_to(self) -> dict[str, Floats]:
+        """By name: what two refits must share, besides their data, to be weighed by evidence."""
+        return {}
+
     def conditioned(self, asked: Asked) -> AssessedDraws | None:
         """The draws of an experiment. Only a refit's depend on more than whether it has noise."""
         return self.draws(asked.noisy)

@@ -14,6 +14,7 @@ from mse.analysis.information import is_yearly
 from mse.conditioning.fit import Fit
 from mse.model.assessed import SOURCE_DRAW, TOLERANCE, percent
 from mse.numerics.arrays import Floats
+from mse.priors.values import OF_PAST
 from mse.report import points, text
 from mse.report.parameter_plots import quantity_label
 from mse.report.subject import Subject
@@ -259,7 +260,10 @@ def scenarios(subject: Subject) -> PageTable:
         )
     if weights["log_evidence"].notna().any():
         evidence = zip(weights["log_evidence"], weights["se"], strict=True)
-        cells = [Cell(text.number(x, 2), f"s.e. {text.number(se, 2)}", x) for x, se in evidence]
+        cells = [
+            Cell(text.number(x, 2), f"s.e. {text.number(se, 2)}" * (se >= 0), x)
+            for x, se in evidence
+        ]
         columns.append(PageColumn("Log evidence", cells))
     first = subject.results.fits[subject.scenarios[0]].dataset
     for quantity in ("K", "M", "r", "biomass", "depletion", *["msy"] * (not subject.by_limits)):
@@ -296,6 +300,7 @@ def _numbers(table: pd.DataFrame, headings: dict[str, str]) -> list[PageColumn]:
 def estimates(subject: Subject, fit: Fit) -> PageTable:
     table = subject.results._estimates[fit]
     table = table[[not (is_yearly(x) or x.endswith(_INNER)) for x in table["quantity"]]]
+    table = table[~table["quantity"].str.startswith(OF_PAST)]
     if _CURVE in table["quantity"].values:
         # Where draws mix curves, a and b mean something else in each.
         mixed = np.ptp(fit.dataset["draws"].sel(quantity=_CURVE).values) > 0

@@ -43,6 +43,9 @@ class AgedPast(AssessedPast):
     def _drawn(self) -> AssessedDraws:
         return self._with_points(self._builder.drawn)
 
+    def fitted_to(self) -> dict[str, Floats]:
+        return self._builder.fitted_to() if isinstance(self._builder, RefittedDraws) else {}
+
     def conditioned(self, asked: Asked) -> AssessedDraws | None:
         if not isinstance(self._builder, RefittedDraws):
             return super().conditioned(asked)

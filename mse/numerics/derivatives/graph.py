@@ -14,7 +14,7 @@ from mse.numerics.derivatives.replay import SLOT, Program
 from mse.numerics.lanes import WIDTH
 
 _MOST_NODES, _MOST_ASKED = 6_000_000, 150_000_000
-"""Operations that are recorded, and those that are asked for: constants and repeats are not kept."""
+"""Operations that are kept, and those that are asked for, with constants and repeats."""
 
 
 class UntraceableError(Exception):
@@ -41,9 +41,7 @@ class Graph:
     def _grow(self, more: int) -> None:
         self._asked += more + 10
         if self.count + more > _MOST_NODES or self._asked > _MOST_ASKED:
-            raise TooLongError(
-                f"It takes over {_MOST_NODES:,} operations, too many for a gradient."
-            )
+            raise TooLongError(f"it takes over {_MOST_NODES:,} operations")
         if self.count + more > len(self.nodes):
             room = 1 << (2 * (self.count + more)).bit_length()
             nodes, values = np.empty((room, 3), np.int64), np.empty(room)

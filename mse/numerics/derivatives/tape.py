@@ -1,17 +1,20 @@
 """A function with its gradient: recorded where that is possible, and by differences where not."""
 
+import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, Protocol
 
 import numpy as np
 
 from mse.numerics.arrays import Floats, Ints
 from mse.numerics.derivatives import replay
-from mse.numerics.derivatives.graph import Graph, UntraceableError
+from mse.numerics.derivatives.graph import Graph, TooLongError, UntraceableError
 from mse.numerics.derivatives.traced import RECORDING, Traced, ids
 
 _DELTA = 1e-5
+_LOST: ContextVar[set[str] | None] = ContextVar("lost gradients", default=None)
 _NO_DATA, _NO_ROWS = np.empty((0, 0)), np.empty(0, np.int64)
 
 
@@ -65,6 +68,16 @@ def trace(function: Callable[..., Floats], size: int, data: int = 0) -> replay.P
     return graph.program(inputs, size, output)
 
 
+@contextlib.contextmanager
+def lost_gradients() -> Iterator[set[str]]:
+    """Gathers why functions were too long to record, so that the user can be told."""
+    token = _LOST.set(reasons := set[str]())
+    try:
+        yield reasons
+    finally:
+        _LOST.reset(token)
+
+
 def record(
     function: Callable[..., Floats], points: Floats, data: Floats | None = None
 ) -> Tape | None:
@@ -84,7 +97,9 @@ def record(
             raise UntraceableError("The record differs from the function.")
         if np.isfinite(found[~usable]).any():
             raise UntraceableError("The record allows a point that the function does not.")
-    except Exception:  # a user's model can fail on a traced array in any way
+    except Exception as error:  # a user's model can fail on a traced array in any way
+        if isinstance(error, TooLongError) and (reasons := _LOST.get()) is not None:
+            reasons.add(str(error))
         logging.getLogger("mse.derivatives.tape").debug("No exact gradient.", exc_info=True)
         return None
     return tape

@@ -12,6 +12,7 @@ from typing import Any
 import filelock
 
 from mse.analysis import csvs, stored
+from mse.analysis.weights import FROM_FITS
 from mse.errors import InputError, ResultWarning
 from mse.io import netcdf, outputs
 
@@ -65,7 +66,7 @@ def check(
     """
     wanted = {
         "assessment": True,
-        "weights": attrs["weighting"] == "evidence",
+        "weights": attrs["weighting"] in FROM_FITS,
         **dict.fromkeys(("performance", "pooled", "flags", "kobe_matrix"), procedures),
         "objectives": procedures and json.loads(attrs.get("objectives", "[]")),
         "differences": len(procedures) > 1 and attrs["baseline"],

@@ -31,7 +31,11 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "title": plan.title,
         "unit": next(iter(plan.scenarios.values())).model.data.unit,
         "baseline": plan.baseline or "",
-        "weighting": "equal" if weights is None else weights if weights == "evidence" else "given",
+        "weighting": "equal"
+        if weights is None
+        else weights
+        if isinstance(weights, str)
+        else "given",
         "warnings": json.dumps(_doubts(plan)),
         "specification": json.dumps(specification(plan.settings)),
         **describe(plan.statistics, plan.objectives, plan.years),

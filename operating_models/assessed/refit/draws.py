@@ -9,6 +9,7 @@ import threadpoolctl
 
 from mse.assessment.model import Assessment
 from mse.data.fishery import Series
+from mse.errors import InputError
 from mse.inference.sampler import Sampler
 from mse.model.assessed import Asked, AssessedDraws
 from mse.numerics.arrays import Floats, ratio, total
@@ -23,6 +24,7 @@ from operating_models.assessed.refit import findings
 from operating_models.assessed.refit.fit import Fitter
 from operating_models.assessed.refit.likelihood import Likelihood, weights
 from operating_models.assessed.refit.past import Description, RefittedPast, check_settings, effort
+from operating_models.assessed.refit.samples import lacks_catch_at_age
 
 
 class RefittedPopulation(CarriedPopulation):
@@ -68,6 +70,17 @@ class RefittedDraws(DrawBuilder):
     def left_out(self, notes: Sequence[str]) -> list[str]:
         kept = [x for x in notes if not x.endswith("in every replicate.")]
         return [*kept, *findings.scope(self.population)]
+
+    def fitted_to(self) -> dict[str, Floats]:
+        if lacks_catch_at_age(self.population.course):
+            raise InputError(
+                "The refit has none of the catch's real ages or lengths, so its evidence would "
+                "favour the assessment's own settings. Give the weights by hand."
+            )
+        numbers = self.model.assessment.numbers
+        assert numbers is not None
+        found = {f"weight of {name!r}": np.full(1, x) for name, x in weights(self.seen).items()}
+        return found | {"assessment": numbers}
 
     def _columns(self, points: Floats, noisy: bool) -> dict[str, Floats]:
         population, yearly = self.population, self.model.yearly

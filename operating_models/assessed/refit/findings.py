@@ -125,7 +125,10 @@ def _samples(fitter: Fitter, past: RefittedPast) -> Iterator[FittedSamples]:
         table = np.zeros((len(years), 2, len(bins)))
         for year, own, counts in parts:
             table[years.searchsorted(year)] += counts @ (own[:, None] == bins)
-        yield FittedSamples(source, kind, years, bins, table[:, 0], table[:, 1])
+        widths = np.diff(bins, append=2 * bins[-1] - bins[-2])
+        classes = bins.astype(np.int64) if kind == "ages" else bins + widths / 2
+        fitted = table[:, 1] / table[:, 1].sum(axis=1, keepdims=True)
+        yield FittedSamples(source, kind, years, classes, table[:, 0], fitted)
 
 
 def _looking_back(

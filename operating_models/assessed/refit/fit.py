@@ -24,7 +24,7 @@ _RECENT = 8
 class Fitter:
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.unknowns = likelihood, likelihood.unknowns
-        self._none = np.zeros(len(self.unknowns.start))
+        self._none = np.zeros(len(self.unknowns.own))
 
     @cached_property
     def _tape(self) -> Tape:
@@ -35,7 +35,7 @@ class Fitter:
         try:
             tape = Tape(trace(likelihood, start.shape[1], row.shape[1]), row)
         except UntraceableError as error:
-            raise InputError(f"The assessment cannot be refitted. {error}") from None
+            raise InputError(f"The assessment cannot be refitted: {error}.") from None
         if not np.allclose(tape.values(start), expected, rtol=1e-6, atol=1e-4):
             raise InputError("The assessment cannot be refitted: its likelihood is not finite.")
         return tape
@@ -51,7 +51,7 @@ class Fitter:
         slope = self._density(self.likelihood.row(changed=0), self._none)(start[None])[1][0]
         ends = unknowns.values(start[:, None] + [-1e-5, 1e-5])
         stretch = np.array([np.diff(ends[name])[0] / 2e-5 for name in unknowns.own])
-        return np.append(slope[: len(stretch)] / stretch, np.zeros(len(unknowns.given)))
+        return np.asarray(slope[: len(stretch)] / stretch)
 
     def density(
         self, sampled: bool = False, changed: float = 1.0, until: int | None = None

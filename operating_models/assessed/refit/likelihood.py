@@ -201,5 +201,6 @@ class Likelihood:
                 weight = weight * (setting.changed if year in self.model.later.years else 1.0)
                 misfit = misfit * weight * setting.years[year - self.years.start]
             terms.append(misfit)
-        terms += [x * raw[name] for name, x in zip(self.unknowns.names, setting.pull, strict=True)]
+        pulled = zip(self.unknowns.own.items(), setting.pull, strict=True)
+        terms += [slope * (raw[name] - x.value) for (name, x), slope in pulled]
         return -added(terms)

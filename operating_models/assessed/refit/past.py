@@ -146,7 +146,8 @@ class RefittedPast(Replay):
             return sample
         # With K unchanged, this is how much more each recruit would have to stand for.
         own = {"K": curve.given.S0 * np.exp(values[SIZE]) / curve.R0(sample)}
-        own |= {"steepness": values[x] for x in (fitting.steepness, "steepness") if x in values}
+        if (label := "steepness" if "steepness" in values else fitting.steepness) in values:
+            own["steepness"] = values[label]
         return dataclasses.replace(sample, values=own)
 
     @cached_property

@@ -37,7 +37,7 @@ class YearClasses:
         self.usual = 1.0 if self.curve else float(np.exp(logs[-10:]).mean())
         """The level of the later years."""
         last = int(self.own.years.max(initial=0)) or max(known)
-        self.unseen = [x for x in range(last + 1, max(course.years.stop, max(known) + 1))]
+        self.unseen = range(last + 1, max(course.years.stop, max(known) + 1))
         """Years that the assessment left on the curve, or did not reach."""
 
     def _on_curve(self, year: int) -> Floats:
