@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.assessment import shapes
-from mse.assessment.fitting import Fitting
+from mse.assessment.fitting import ALL_FLEETS, Fitting
 from mse.assessment.parts import (
     Conditions,
     Covariance,
@@ -146,6 +146,13 @@ class Assessment:
         if self.past and self.past.recruit_shares is not None:
             values /= self.past.recruit_shares[0].sum()
         return Series(self.years[0] + np.arange(len(values)), values)
+
+    @property
+    def has_catch_samples(self) -> bool:
+        """Whether a refit has real ages or lengths from which to tell selectivity."""
+        sources = {x.source for x in self.fitting.compositions}
+        whole = self.fitting.deviations is not None  # all that the assessment fitted was read
+        return bool(sources if whole else sources & {ALL_FLEETS, *self.data.catches})
 
     def replace(self, **changes: Any) -> "Assessment":
         """A copy with some fields changed."""

@@ -73,7 +73,7 @@ class AgedImport:
 
 
 def _builder(model: AssessedSettings) -> DrawBuilder:
-    if model.refitting:
+    if model.refitted:
         refitted = RefittedPopulation(model)
         return RefittedDraws(refitted, CarriedSampling(refitted))
     if model.updates:

@@ -1,6 +1,5 @@
 """What an updated import and a refitted one share: a course, and real data in its later years."""
 
-import dataclasses
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from types import SimpleNamespace
@@ -16,7 +15,7 @@ from mse.observation.index import AgeSample
 from mse.observation.lengths import with_strays
 from operating_models.assessed.course import Course
 from operating_models.assessed.future import FutureConditions
-from operating_models.assessed.indices import Continued, best_fit
+from operating_models.assessed.indices import Continued, lengthened
 from operating_models.assessed.population import AssessedPopulation
 from operating_models.assessed.reconstruction import index_value
 from operating_models.assessed.replay import Replay
@@ -68,28 +67,15 @@ class CarriedSampling(AssessedSampling):
                 )
         for name, survey in model.yearly.surveys.items():
             series, carried = later.indices[name], self._population.carried
-            known = 0 if survey.expected is None else len(survey.expected)
-            years = series.years[max(known - 1, 0) :].tolist()
+            known = 0 if survey.expected is None else len(survey.expected) - 1
+            years = series.years[known:].tolist()
             seen = np.array([index_value(carried.cycle(y), model.yearly, name)[0] for y in years])
             if not (seen > 0).all():
                 raise InputError(
                     f"The stock has none of the fish that {name!r} sees, in some year."
                 )
-            changes: dict[str, Any] = {}
-            for key in ("catchability", "comparable"):
-                if (own := getattr(survey, key)) is not None:
-                    changes[key] = np.pad(own, (0, len(series) - len(own)), "edge")
-            if survey.expected is not None:
-                since = survey.expected[-1] * (seen[1:] / seen[0]) ** survey.power
-                changes["expected"] = np.append(survey.expected, since)
-            survey, last = dataclasses.replace(survey, **changes), later.first - 1
-            found[name] = Continued(
-                series,
-                survey,
-                best_fit(series, survey, seen),
-                later.years.stop - 1 if series.years[-1] > last or name in later.added else last,
-                through=None if name in later.added else last,
-                by_draw=name in later.added or model.refitting is not None,
+            found[name] = lengthened(
+                series, survey, seen, later, name, by_draw=bool(model.refitted)
             )
         return found
 

@@ -98,7 +98,7 @@ class Course:
 
     @cached_property
     def _factors(self) -> Mapping[str, float | Mapping[int, float]]:
-        given = self.model.refitting.catches if self.model.refitting else {}
+        given = self.model.refitted.catches if self.model.refitted else {}
         for name, factor in given.items():
             checks.one_of("fleet in catches", name, self.yearly.fleets)
             for year in factor if isinstance(factor, Mapping) else ():

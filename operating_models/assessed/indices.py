@@ -1,11 +1,12 @@
 """How an assessment's indices go on: their timing, catchability and errors."""
 
+import dataclasses
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mse.numerics.arrays import Bools, Floats, total
 from mse.observation.index import Index
 from mse.observation.monitoring import Monitoring
 from mse.priors import Drawn
+from operating_models.assessed.later import Later
 from operating_models.assessed.recruitment import lag_one, lag_ones
 from operating_models.assessed.sample import square_root
 
@@ -149,15 +151,15 @@ class Continued:
         found: Floats = own - self.survey.power * np.log(np.maximum(seen, 1e-300))
         return found
 
-    def assessed_errors(self, seen: Floats) -> tuple["Errors", Floats]:
+    def assessed_errors(self, seen: Floats, q: Floats | None = None) -> tuple["Errors", Floats]:
         """From what draws show in its first years: its errors, and the last of those residuals."""
         residuals, ones = self.residuals_of(seen, slice(len(seen))), np.ones(seen.shape[1])
         if self.by_draw:
             return self.errors(residuals), residuals[-1]
         shape = self.series.values[: len(seen), None] / np.exp(residuals)
-        level = self._as_fitted(shape) + self._bias
-        last = residuals[-1] if self._counted[len(seen) - 1] else level
-        return Errors(level, self.sigma * ones, self.autocorrelation * ones), last
+        level = self._as_fitted(shape) if q is None else np.log(q / self._catchability[-1])
+        # They are independent, as the assessment took them to be in making these draws.
+        return Errors(level + self._bias, self.sigma * ones, 0 * ones), residuals[-1]
 
     def later_misfit(self, errors: "Errors", last: Floats, seen: Floats) -> list[Floats]:
         """The -lnL of each of its last values, from what the draws show in those years."""
@@ -271,3 +273,38 @@ def best_fit(series: Series, survey: Survey, seen: Floats) -> Floats:
     if survey.catchability is not None:
         return survey.catchability * shape
     return shape * float(np.exp(np.log(series.values / shape).mean()))
+
+
+def lengthened(
+    series: Series,
+    survey: Survey,
+    seen: Floats,
+    later: Later,
+    name: str,
+    smoothed: bool = False,
+    by_draw: bool = False,
+) -> Continued:
+    """An index with any later values. `seen` ends with its last year, and covers the one before
+    those, or else all its years if the assessment gives no fit."""
+    changes: dict[str, Any] = {
+        key: np.pad(own, (0, len(series) - len(own)), "edge")
+        for key in ("catchability", "comparable")
+        if (own := getattr(survey, key)) is not None
+    }
+    if (known := survey.expected) is not None:
+        since = seen[len(known) - 1 - len(series) :]
+        changes["expected"] = np.append(known, known[-1] * (since[1:] / since[0]) ** survey.power)
+    survey, is_added, last = (
+        dataclasses.replace(survey, **changes),
+        name in later.added,
+        later.first - 1,
+    )
+    return Continued(
+        series,
+        survey,
+        best_fit(series, survey, seen),
+        later.years.stop - 1 if is_added or series.years[-1] > last else last,
+        smoothed=smoothed,
+        through=None if is_added else last,
+        by_draw=is_added or by_draw,
+    )

@@ -99,9 +99,12 @@ class Later:
         ]
 
     @property
+    def sampled(self) -> bool:
+        return any(x.years[-1] >= self.first for x in (*self.ages.values(), *self.lengths.values()))
+
+    @property
     def observed(self) -> bool:
-        samples = [*self.ages.values(), *self.lengths.values()]
-        return bool(self.informative) or any(x.years[-1] >= self.first for x in samples)
+        return bool(self.informative) or self.sampled
 
     def described(self, source: str, noisy: bool) -> str:
         """The source of some draws, once they are brought up to date."""

@@ -30,7 +30,7 @@ class AgedPast(AssessedPast):
 
     @property
     def is_refitted(self) -> bool:
-        return self.model.refitting is not None
+        return self.model.refitted is not None
 
     def draws(self, noisy: bool) -> AssessedDraws | None:
         if not noisy:

@@ -77,6 +77,13 @@ class AssessedSettings(OperatingModel):
         return Later(self.assessment, self.updates)
 
     @cached_property
+    def refitted(self) -> Refitting | None:
+        """Later ages or lengths are too telling to weigh a fixed set of draws by, so they are
+        fitted together with the assessment's own, where it has those."""
+        needed = self.later.sampled and self.assessment.has_catch_samples
+        return self.refitting or (Refitting() if needed else None)
+
+    @cached_property
     def yearly(self) -> Yearly:
         return Yearly(with_indices(self.assessment, self.later.added, self.later.measures))
 

@@ -18,10 +18,9 @@ from operating_models.assessed.population import AssessedPopulation
 from operating_models.assessed.reconstruction import Reconstruction, index_value
 from operating_models.assessed.replay import Replay
 from operating_models.assessed.sample import SourceDraws, sampled
-from operating_models.assessed.weighing import SUPPLIED, thinned, weighed
+from operating_models.assessed.weighing import ORIGIN, SUPPLIED, thinned, weighed
 
-ORIGIN, RECRUITS = OF_PAST + "origin", OF_PAST + "recruits_{}"
-"""Among a replicate's values: its row of the assessment's draws, and a later year's recruits."""
+RECRUITS = OF_PAST + "recruits_{}"
 _AFFORDABLE = 30_000
 """Cells times fleets times seasons times years. Smaller models get a larger pool of draws."""
 

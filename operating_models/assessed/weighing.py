@@ -9,8 +9,11 @@ from mse.inference import particles
 from mse.inference.particles import Particles
 from mse.numerics.arrays import Floats, Ints
 from mse.numerics.streams import generator
+from mse.priors.values import OF_PAST
 from operating_models.assessed.settings import AssessedSettings
 
+ORIGIN = OF_PAST + "origin"
+"""Among a replicate's values: its row of the assessment's draws."""
 SUPPLIED = 0.999
 """A draw that gives less than this share of a later catch is impossible."""
 _FEW = 50

@@ -24,7 +24,6 @@ from operating_models.assessed.refit import findings
 from operating_models.assessed.refit.fit import Fitter
 from operating_models.assessed.refit.likelihood import Likelihood, weights
 from operating_models.assessed.refit.past import Description, RefittedPast, check_settings, effort
-from operating_models.assessed.refit.samples import lacks_catch_at_age
 
 
 class RefittedPopulation(CarriedPopulation):
@@ -72,7 +71,7 @@ class RefittedDraws(DrawBuilder):
         return [*kept, *findings.scope(self.population)]
 
     def fitted_to(self) -> dict[str, Floats]:
-        if lacks_catch_at_age(self.population.course):
+        if not self.model.assessment.has_catch_samples:
             raise InputError(
                 "The refit has none of the catch's real ages or lengths, so its evidence would "
                 "favour the assessment's own settings. Give the weights by hand."

@@ -11,7 +11,7 @@ from mse.numerics.arrays import Floats
 from operating_models.assessed.carried import CarriedPopulation
 from operating_models.assessed.refit.fit import Fitter
 from operating_models.assessed.refit.past import RefittedPast
-from operating_models.assessed.refit.samples import STAND_IN, lacks_catch_at_age
+from operating_models.assessed.refit.samples import STAND_IN
 
 _RESCALED = 0.1
 _MISSED = 0.1
@@ -79,7 +79,7 @@ def _on_mode(fitter: Fitter, past: RefittedPast) -> Iterator[str]:
     described, model = past.described, past.described.model
     if not fitter.mode.converged:
         yield "The refit's search for its mode did not converge, so its results may be wrong."
-    if lacks_catch_at_age(described.course):
+    if not model.assessment.has_catch_samples:
         yield (
             "The refit has none of the catch's real ages or lengths. The assessment's fitted "
             f"catch at age stands in, as {STAND_IN} fish a year. So its uncertainty is rough, and "

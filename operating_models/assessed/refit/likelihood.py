@@ -25,7 +25,7 @@ _LEAST_ERROR = 0.05
 def weights(seen: CarriedSampling) -> dict[str, float]:
     """The user's factor on each series, by such names as "survey index" and "survey ages"."""
     model, fitting, found = seen.model, seen.model.assessment.fitting, {}
-    assert model.refitting
+    assert model.refitted
     kinds = [(x.source, x.kind) for x in fitting.compositions]
     kinds += [(name, "index") for name in seen.continued]
     kinds += [(name, kind) for kind in ("ages", "lengths") for name in getattr(model.later, kind)]
@@ -34,11 +34,11 @@ def weights(seen: CarriedSampling) -> dict[str, float]:
         source = fitting.sampled_by.get(name, name)
         names[f"{name} {kind}"] = f"{name} {kind}", f"{source} {kind}", name, source
     known = list(dict.fromkeys(x for each in names.values() for x in each[::-1]))
-    for name in model.refitting.weights:
+    for name in model.refitted.weights:
         checks.one_of("series in weights", name, known)
     for name, each in names.items():
         found[name] = next(
-            (model.refitting.weights[x] for x in each if x in model.refitting.weights), 1.0
+            (model.refitted.weights[x] for x in each if x in model.refitted.weights), 1.0
         )
     return found
 

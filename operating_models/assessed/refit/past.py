@@ -58,7 +58,7 @@ class Description:
     @property
     def parameters(self) -> dict[str, Estimated]:
         """Those that the user has not taken over."""
-        fitting, given = self.fitting, self.model.refitting
+        fitting, given = self.fitting, self.model.refitted
         assert given
         labels = [x.label for x in fitting.initial or ()]
         labels += [*(() if given.M else fitting.mortality)]
@@ -71,7 +71,7 @@ class Description:
     @property
     def given(self) -> dict[str, tuple[float | Prior, float]]:
         """M and steepness where the user sets them, each with the assessment's."""
-        given, curve = self.model.refitting, self.model.own_curve
+        given, curve = self.model.refitted, self.model.own_curve
         assert given
         found = {"M": (given.M, self.M)} if given.M else {}
         return found | (
@@ -103,7 +103,7 @@ class Description:
 
 
 def check_settings(population: CarriedPopulation) -> None:
-    given, curve = population.model.refitting, population.model.own_curve
+    given, curve = population.model.refitted, population.model.own_curve
     assert given
     if given.steepness and not curve:
         raise InputError(

@@ -103,7 +103,7 @@ class Samples:
     def __init__(self, course: Course) -> None:
         yearly, fitting = course.yearly, course.model.assessment.fitting
         tables = list(fitting.compositions)
-        self.stand_in = lacks_catch_at_age(course)
+        self.stand_in = not course.model.assessment.has_catch_samples
         if self.stand_in:
             years = np.array(
                 [x for x in range(yearly.first, yearly.managed) if course.wanted[x].any()]
@@ -142,12 +142,6 @@ class Samples:
 
     def of(self, year: int) -> Iterator[Sampled]:
         return (x for x in self.each if year in x.rows)
-
-
-def lacks_catch_at_age(course: Course) -> bool:
-    fitting = course.model.assessment.fitting
-    sources = {x.source for x in fitting.compositions}
-    return not (sources if fitting.deviations else sources & {ALL_FLEETS, *course.yearly.fleets})
 
 
 def _whole(table: Composition, course: Course) -> Composition:

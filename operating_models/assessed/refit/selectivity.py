@@ -119,7 +119,7 @@ class Reselected:
         ):
             if hats := self._forms.tilts.get(name):
                 if name not in self._made:
-                    logs = added([x[:, None] * self._values[label] for label, x in hats.items()])
+                    logs = added([x[:, None] * self._values.get(k, 0.0) for k, x in hats.items()])
                     self._made[name] = np.exp(logs)[None]
                 found = self._made[name] if found is None else found * self._made[name]
         return found
