@@ -14,6 +14,7 @@ from mse.settings import checks
 
 READERS = [
     "mse.assessment.stock_synthesis.read",
+    "mse.assessment.multifan.read",
     "mse.assessment.noaa.rdat",
     "mse.assessment.ices.read",
     "mse.assessment.jabba",

@@ -40,9 +40,11 @@ def life_history(layout: RunLayout, key: LengthKey, mature: Floats) -> tuple[dic
         found = {name: float(females.numbers(x)[-1]) for name, x in columns.items()}
         if found["length_cv"] > 1:  # it is then a standard deviation
             found["length_cv"] /= found["l_inf"]
-    if any(_OTHER_CURVES.match(label) for label in layout.report.parameters):
-        # The report prints these curves' own parameters under von Bertalanffy's headings.
-        ages = np.arange(layout.ages) + layout.seasons[0] / 2
+    other = any(_OTHER_CURVES.match(label) for label in layout.report.parameters)
+    if other or layout.span < 1:
+        # The report prints these curves' own parameters under von Bertalanffy's headings. Where a
+        # season stands for a year, the unit of its K depends on the version.
+        ages = np.arange(layout.ages) + layout.seasons[0] / layout.span / 2
         curve = _fitted(ages[1:-1], (key.key[0, 0] @ middles)[1:-1])
         found = {name: x for name, x in found.items() if name == "length_cv"} | curve
         remark = "Growth is not von Bertalanffy's, so procedures get " + (
@@ -50,6 +52,7 @@ def life_history(layout: RunLayout, key: LengthKey, mature: Floats) -> tuple[dic
             if curve
             else "no l_inf, k or t0."
         )
+        remark = remark if other or not curve else ""
     if mature[0] < 0.5 * mature.max() and mature.max() > 0.5:  # if it goes by length at all
         rising = np.maximum.accumulate(mature) / mature.max()
         for name, level in (("l50", 0.5), ("l95", 0.95)):

@@ -96,6 +96,7 @@ class SynthesisIndices:
         if "month" in rows:
             times = (rows.numbers("month") % 1000 - 1) / 12
         elapsed = (times[-1] - layout.seasons[:season].sum()) / layout.seasons[season]
+        elapsed = elapsed if layout.span == 1 else 0.5  # The months of a period are ignored.
         stated = Survey(
             season=season,
             timing=float(np.clip(np.nan_to_num(elapsed), 0, 1)),

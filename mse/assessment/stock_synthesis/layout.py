@@ -49,11 +49,8 @@ class RunLayout:
         self.past = self.last - self.first + 1
         self.pope = "pope" in " ".join(next(report.lines("TIME_SERIES"))).lower()
         self.seasons = np.array([number(x) for x in self._defined("season_durations")])
-        if not abs(self.seasons.sum() - 1) < 1e-3:
-            raise InputError(
-                f"Its seasons add up to {self.seasons.sum():g} of a year. Models that treat "
-                "seasons as years cannot be followed."
-            )
+        self.span = _span(self.seasons)
+        """The length of one of its years, in the unit of time that its rates are per."""
         self.areas = int(series.whole("area").max())
         self.fleets = self._fleets()
         self._check_series()
@@ -239,6 +236,17 @@ class RunLayout:
             )
             for i, (name, x) in enumerate(zip(names, rows.tolist(), strict=True), 1)
         ]
+
+
+def _span(seasons: Floats) -> float:
+    """Under one, its lone season stands for a year."""
+    for count in range(1, 13 if len(seasons) == 1 else 2):
+        if abs(count * seasons.sum() - 1) < 1e-3:
+            return 1 / count
+    raise InputError(
+        f"Its seasons add up to {seasons.sum():g} of a year. Only whole years, or a lone season "
+        "of which 2 to 12 make a year, can be followed."
+    )
 
 
 def _definitions(report: Report) -> dict[str, list[str]]:

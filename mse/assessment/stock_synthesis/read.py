@@ -11,6 +11,7 @@ from mse.assessment.convergence import gradient_warnings
 from mse.assessment.format import Format
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported, each_table
+from mse.assessment.periods.dates import FirstYear
 from mse.assessment.stock_synthesis import benchmarks, biology, files, growth, recorded
 from mse.assessment.stock_synthesis.covariance import covariance
 from mse.assessment.stock_synthesis.fitting import RunFitting
@@ -19,6 +20,7 @@ from mse.assessment.stock_synthesis.indices import SynthesisIndices
 from mse.assessment.stock_synthesis.layout import BENCHMARK, RunLayout
 from mse.assessment.stock_synthesis.lengths import Lengths
 from mse.assessment.stock_synthesis.parameters import mortality_parameters
+from mse.assessment.stock_synthesis.periods import dated, periods_of
 from mse.assessment.stock_synthesis.posterior import POSTERIORS, PosteriorFiles, Unusable
 from mse.assessment.stock_synthesis.recruitment import Recruitment
 from mse.assessment.stock_synthesis.report import VERSION, Report, number
@@ -53,7 +55,14 @@ def used(path: Path) -> tuple[Path, list[Path]]:
     return folder, sorted({x for x in (*found, path) if x and x.is_file()})
 
 
-def read(path: Path, *, encoding: str | None = None, tolerance: float = TOLERANCE) -> Assessment:
+def read(
+    path: Path,
+    *,
+    encoding: str | None = None,
+    tolerance: float = TOLERANCE,
+    periods: int | None = None,
+    first_year: FirstYear | None = None,
+) -> Assessment:
     checks.number("tolerance", tolerance, above=0)
     file = files.find(path, "Report.sso") if path.is_dir() else path
     if file is None:
@@ -65,7 +74,9 @@ def read(path: Path, *, encoding: str | None = None, tolerance: float = TOLERANC
         report = Report(text)
         report.check_whole()
         with np.errstate(all="ignore"):
-            return _Run(report, files.RunFolder(file.parent, encoding), tolerance).assessment()
+            run = _Run(report, files.RunFolder(file.parent, encoding), tolerance)
+            calendar = periods_of(run.layout, periods, first_year)
+            return dated(run.assessment(), run.layout, calendar, periods is not None)
     except InputError as error:
         raise InputError(f"{file} cannot be imported. {error}") from None
     except (ValueError, IndexError, KeyError, StopIteration, ZeroDivisionError) as error:
@@ -330,7 +341,7 @@ class _Run:
         """[group, age]: what a unit of log M there adds to the log of the virgin output."""
         output = np.nan_to_num(self.layout.virgin[0]).sum(axis=0) * self.fecundity[0]
         older = output[:, ::-1].cumsum(axis=1)[:, ::-1] - output
-        M = self.M[0, 0]
+        M = self.M[0, 0] * self.layout.span
         older[:, -1] = output[:, -1] / np.expm1(np.maximum(M[:, -1], 1e-6))  # the plus group
         return np.array(-M * older / output.sum())
 

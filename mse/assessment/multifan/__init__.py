@@ -1,0 +1,1 @@
+"""MULTIFAN-CL's runs."""

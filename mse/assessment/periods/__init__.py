@@ -1,0 +1,1 @@
+"""Assessments whose "years" are quarters or other periods, put in calendar years."""
