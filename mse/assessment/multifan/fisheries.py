@@ -68,7 +68,7 @@ class MultifanFisheries:
         rows = report.numbers("selectivity by age class", int(seasons.sum()), run.ages)
         season = (self.start + np.arange(run.periods + run.per_year)) % run.per_year
         first = (seasons.cumsum() - seasons)[:, None]
-        return rows[first + season * seasons[:, None] // run.per_year]
+        return np.array(rows[first + season * seasons[:, None] // run.per_year])
 
     def _catch_weight(self) -> Floats:
         """[age]. Fish are weighed when they are caught, and those weights are not listed.

@@ -25,7 +25,7 @@ from mse.io.text import start
 from mse.numerics.arrays import Floats, Ints
 from mse.settings import checks
 
-_OPENING = re.compile(r"\s*#\s*MULTIFAN-CL Viewer")
+_OPENING = re.compile(r"\s*#\s*MULTIFAN-CL\s+Viewer")
 _NAMED = re.compile(r"plot-(.+)\.rep(\.gz)?", re.IGNORECASE)
 
 
@@ -46,7 +46,10 @@ def _report(path: Path) -> Path:
 
 def _par(report: Path) -> Path | None:
     """By the report's own name, or else by the name that it states."""
-    named = _NAMED.fullmatch(report.name), re.search(r"Output par file = *(\S+)", start(report))
+    named = (
+        _NAMED.fullmatch(report.name),
+        re.search(r"Output\s+par\s+file\s*=\s*(\S+)", start(report)),
+    )
     return next(filter(None, (find(report.parent, x[1]) for x in named if x)), None)
 
 

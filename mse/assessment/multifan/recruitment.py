@@ -98,14 +98,14 @@ class MultifanCurve:
         """The curve that its yield analysis follows, and what that found."""
         report, top = self.run.report, self._top / self._mean ** (not self.run.flag(_CORRECTED))
         unfished = float(report.numbers("equilibrium adult biomass", least=-np.inf)[0])
-        # With a yearly curve, that analysis divides beta by the periods of a year, as it does alpha.
+        # That analysis can divide a yearly curve's beta by the year's periods, as it does alpha.
         options = [self._made(top, self._beta / x) for x in (1, self._joined)]
         curve = min(options, key=lambda x: abs(x.S0 - unfished))
         if curve.S0 != options[0].S0:
             self.left_out.append(
-                f"Its own MSY rests on a steepness of {curve.steepness:.2f}, for its yield analysis "
-                f"divides the yearly curve's beta by {self._joined}. The future has the curve that "
-                f"it fitted, of steepness {options[0].steepness:.2f}, and so a lower F_MSY."
+                f"Its own MSY rests on a steepness of {curve.steepness:.2f}, for its yield "
+                f"analysis divides the yearly curve's beta by {self._joined}. The future has the "
+                f"curve that it fitted, of steepness {options[0].steepness:.2f}."
             )
         names = {"msy": "msy", "b_msy": "adult biomass at msy", "f_msy": "f at msy"}
         points = {name: report.number(x) for name, x in names.items()}

@@ -83,7 +83,7 @@ class MultifanRun:
 
     def _matrices(self) -> Floats:
         """[which, from, to, age]"""
-        found = []
+        found: list[list[Floats]] = []
         for which in range(1, 13):
             names = [f"movement period {which} age class {age + 1}" for age in range(self.ages)]
             if found and not self.par.heading(names[0]):

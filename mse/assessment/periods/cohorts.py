@@ -138,11 +138,8 @@ class Gathered:
             table = self.table(lambda x: getattr(x.fleets[name], field))
             return None if table is None else self.groups.seasonal(table[:, :, 0])
 
-        own, selectivity, weight = (
-            self.eras[0][1].fleets[name],
-            by_age("selectivity"),
-            by_age("weight"),
-        )
+        own = self.eras[0][1].fleets[name]
+        selectivity, weight = by_age("selectivity"), by_age("weight")
         assert selectivity is not None and weight is not None
         recorded = self.table(lambda x: x.fleets[name].recorded)
         return Fishing(

@@ -1,6 +1,7 @@
 """An assessment whose years are periods, as an ordinary one with a season for each period."""
 
 import dataclasses
+import operator
 
 import numpy as np
 
@@ -89,7 +90,7 @@ class _Conversion:
             kept = np.flatnonzero(within & (seasons == season))
             cv = None if series.cv is None else series.cv[kept]
             self.series[own] = Series(years[kept], series.values[kept], cv)
-            cut = each_table(survey, lambda table, kept=kept: table[kept])  # type: ignore[misc]
+            cut = each_table(survey, operator.itemgetter(kept))
             self.surveys[own] = dataclasses.replace(cut, season=season)
             self.indices[own] = name, season
 
