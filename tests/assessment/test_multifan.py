@@ -1,5 +1,6 @@
 """MULTIFAN-CL's runs, against a plain quarterly stock and against western Pacific bigeye."""
 
+import dataclasses
 import gzip
 import json
 
@@ -11,6 +12,7 @@ from mse.assessment.multifan import blocks
 from operating_models import Assessed
 from procedures import ConstantCatch
 from tests.assessment.quarterly_stock import ALPHA, BETA, VARIANCE, Tuna
+from tests.assessment.test_noaa_formats import points
 from tests.assessment.test_stock_synthesis import command
 from tests.shared_cases import CASES, needs_cases
 
@@ -164,7 +166,7 @@ def test_new_copies_both_files(tmp_path):
 def test_bigeye_is_the_published_run():
     found = mse.read_assessment(BIGEYE)
     theirs = json.loads((BIGEYE / "answers.json").read_text())["published"]
-    points = theirs["reference_points"]
+    own = theirs["reference_points"]
     assert (found.years[0], found.years[-1]) == (1952, 2018)
     assert found.biomass.values == pytest.approx(theirs["adult_biomass"][::4])
     recruits = np.reshape(theirs["recruits"], (-1, 4)).sum(axis=1)
@@ -172,10 +174,17 @@ def test_bigeye_is_the_published_run():
     # As the flags of its .frq, which is not read, have them.
     assert [x.in_numbers for x in found.past.fleets.values()] == [True] * 7 + [False] * 7
     proof = Assessed(found).proof()
-    assert proof.own["msy"] == 4 * points["msy_per_period"]
-    assert proof.own["b_msy"] == points["adult_biomass_at_msy"]
+    assert proof.own["msy"] == 4 * own["msy_per_period"]
+    assert proof.own["b_msy"] == own["adult_biomass_at_msy"]
     assert len(proof.checks) == 9
     assert not proof.doubts
+    # The simulated MSY is the printed one, given the curve and the weights of its yield analysis.
+    weight = found.benchmark.fleets["fishery_1"].weight
+    fleets = {k: dataclasses.replace(x, weight=weight) for k, x in found.forecast.fleets.items()}
+    forecast = dataclasses.replace(found.forecast, fleets=fleets)
+    ours = points(found.replace(stock_recruit=found.benchmark_recruitment, forecast=forecast))
+    for name in ("msy", "b_msy", "f_msy"):
+        assert ours[name] == pytest.approx(proof.own[name], rel=0.01)
 
 
 @needs_cases

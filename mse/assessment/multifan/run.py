@@ -23,8 +23,10 @@ class MultifanRun:
         )
         if self.periods * self.ages * (self.fisheries + self.regions**2) > MOST_VALUES:
             raise InputError(f"Its tables would hold over {MOST_VALUES:,} values, the limit.")
-        if self.per_year > 12 or min(self.periods, self.ages) < 3:
-            raise InputError("It needs three periods and ages, and at most 12 periods a year.")
+        if self.per_year > 12 or self.fisheries > 200 or min(self.periods, self.ages) < 3:
+            raise InputError(
+                "It needs three periods and ages, and at most 12 periods a year and 200 fisheries."
+            )
         self._flags = par.numbers("age flags", least=-np.inf)
         self.M = report.numbers("natural mortality at age", self.ages)
         self.weight = report.numbers("mean weights at age", self.ages)
