@@ -96,6 +96,8 @@ class Replay(Reconstruction):
     def _spawning(self, year: int) -> Floats:
         if self._origin and year < self.since:
             return self._origin.spawning[year]
+        if year == self.managed:  # before any fishing
+            return total(self._start(year) * self.year(year - 1).outlook)
         self._start(year + 1)
         return self._done[year][0]
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from mse.numerics.arrays import Floats
 from operating_models.assessed.carried import CarriedPopulation
 from operating_models.assessed.refit.fit import Fitter
 from operating_models.assessed.refit.past import RefittedPast
-from operating_models.assessed.refit.samples import STAND_IN
 
 _RESCALED = 0.1
 _MISSED = 0.1
@@ -62,17 +62,23 @@ def _on_likelihood(fitter: Fitter) -> Iterator[str]:
     best, last = described.course.best, described.yearly.managed - 1
     theirs = np.array([best.spawning[year][0] for year in range(best.first, last + 1)])
     moved = np.abs(_spawning(fitter.past(fitter.unpulled.point, 0), last) / theirs - 1).max()
-    words = f"By its likelihood alone, an unchanged refit is within {moved:.1%} of the assessment's spawning output."
     yield (
-        words
-        + " It is given the slope that the assessment's own must have, which closes that gap."
-        * bool(moved > 0.001)
+        f"Left to its own likelihood, an unchanged refit comes within {moved:.1%} of the "
+        "assessment's spawning output. It is anchored so that it gives that exactly."
     )
+    if error := described.own_error:
+        yield (
+            f"The assessment's observations have a weight of {fitter.anchor.weight:.2g}, to come "
+            f"as near as may be to its own log error of {error:.2f} in the last spawning output."
+        )
     if described.catches.free:
-        yield "The stock was fished hard, so F is estimated, and the catches have a log error of 0.05."
+        yield "The stock was fished hard, so F is estimated, with a log error of 0.05 in the catch."
     for x in described.samples.each:
         if lost := int((x.sizes == 0).sum()):
-            yield f"{lost} of the {len(x.sizes)} samples of {x.name} are left out, as the assessment's fit to them cannot be reproduced."
+            yield (
+                f"{lost} of the {len(x.sizes)} samples of {x.name} are left out, as the "
+                "assessment's fit to them cannot be reproduced."
+            )
 
 
 def _on_mode(fitter: Fitter, past: RefittedPast) -> Iterator[str]:
@@ -82,8 +88,7 @@ def _on_mode(fitter: Fitter, past: RefittedPast) -> Iterator[str]:
     if not model.assessment.has_catch_samples:
         yield (
             "The refit has none of the catch's real ages or lengths. The assessment's fitted "
-            f"catch at age stands in, as {STAND_IN} fish a year. So its uncertainty is rough, and "
-            "it leans towards the assessment's own M."
+            "catch at age stands in, so what a change of M or of a weight does is only a guide."
         )
     gaps = {
         year: abs(past.cycle(year).taken.sum() / wanted - 1)
@@ -108,7 +113,7 @@ def _on_mode(fitter: Fitter, past: RefittedPast) -> Iterator[str]:
 
 def _samples(fitter: Fitter, past: RefittedPast) -> Iterator[FittedSamples]:
     """Each source's samples, added up by year over sexes, seasons and lengths."""
-    samples, each = past.described.samples, defaultdict[tuple[str, str], list](list)
+    samples, each = past.described.samples, defaultdict[tuple[str, str], list[Any]](list)
     for year in past.described.course.years:
         for x in samples.of(year):
             rows = x.rows[year]

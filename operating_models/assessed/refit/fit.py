@@ -12,24 +12,25 @@ from mse.inference.problem import PosteriorSample
 from mse.numerics.arrays import Floats
 from mse.numerics.derivatives.graph import UntraceableError
 from mse.numerics.derivatives.tape import Tape, trace
+from operating_models.assessed.refit.anchor import Anchor, anchored
 from operating_models.assessed.refit.likelihood import Likelihood
 from operating_models.assessed.refit.past import CHANGED, RefittedPast
 from operating_models.assessed.refit.recruitment import SIZE, deviation
 
 _STAGES = (0.25, 0.5, 0.75)
-"""The user's changes are brought in by parts, as the old fit can be far from possible under them."""
+"""The user's changes are brought in by parts, as the old fit can be impossible under them."""
 _RECENT = 8
 
 
 class Fitter:
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.unknowns = likelihood, likelihood.unknowns
-        self._none = np.zeros(len(self.unknowns.own))
+        self._none = np.zeros(len(self.unknowns.own) + 2)
 
     @cached_property
     def _tape(self) -> Tape:
         likelihood, start = self.likelihood, self.unknowns.start[None]
-        row = np.append(likelihood.row(changed=0.01), self._none)[None]
+        row = np.append(likelihood.row(False, 0.01, 1.0, None), self._none)[None]
         with np.errstate(all="ignore"):
             expected = likelihood(start, row)  # first, so that no cache is filled while tracing
         try:
@@ -43,20 +44,18 @@ class Fitter:
     def _density(self, row: Floats, pull: Floats) -> Density:
         return Tape(self._tape.program, np.append(row, pull)[None])
 
+    def _unchanged(self, weight: float, pull: Floats) -> Density:
+        return self._density(self.likelihood.row(False, 0.0, weight, None), pull)
+
     @cached_property
-    def pull(self) -> Floats:
-        """The assessment's parameters are at its optimum, so what the refit leaves out of its
-        likelihood has the opposite slope there to what it keeps."""
-        start, unknowns = self.unknowns.start, self.unknowns
-        slope = self._density(self.likelihood.row(changed=0), self._none)(start[None])[1][0]
-        ends = unknowns.values(start[:, None] + [-1e-5, 1e-5])
-        stretch = np.array([np.diff(ends[name])[0] / 2e-5 for name in unknowns.own])
-        return np.asarray(slope[: len(stretch)] / stretch)
+    def anchor(self) -> Anchor:
+        return anchored(self._unchanged, self.unknowns, self.likelihood.described.own_error)
 
     def density(
         self, sampled: bool = False, changed: float = 1.0, until: int | None = None
     ) -> Density:
-        return self._density(self.likelihood.row(sampled, changed, until), self.pull)
+        weight, pull = self.anchor
+        return self._density(self.likelihood.row(sampled, changed, weight, until), pull)
 
     @cached_property
     def _first_root(self) -> Floats:
@@ -64,11 +63,8 @@ class Fitter:
 
     @cached_property
     def mode(self) -> Peak:
-        point, root, reached = (
-            self.unknowns.start,
-            self._first_root,
-            progress.stage("finding the mode"),
-        )
+        point, root = self.unknowns.start, self._first_root
+        reached = progress.stage("finding the mode")
         before, after = (self.density(changed=x)(point[None])[0][0] for x in (0, 1))
         for part in _STAGES if not after > before - 100 else ():
             point = nearby.climb(self.density(changed=part), point, root, 30, 0.1).point
@@ -78,7 +74,7 @@ class Fitter:
     @cached_property
     def unpulled(self) -> Peak:
         """The best fit to the assessment's own data, by the refit's likelihood alone."""
-        density = self._density(self.likelihood.row(changed=0), self._none)
+        density = self._unchanged(self.anchor.weight, self._none)
         return nearby.climb(density, self.unknowns.start, self._first_root, 150, 1e-3)
 
     @cached_property

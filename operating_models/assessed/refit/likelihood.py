@@ -18,6 +18,8 @@ from operating_models.assessed.refit.past import CHANGED, Description, RefittedP
 from operating_models.assessed.refit.unknowns import Unknowns, near, on_bound
 from operating_models.assessed.replay import Replay
 
+SCARCITY, LAST = -2, -1
+"""Places in a pull: the mean of the old spawning output over the new, and the log of the last."""
 _LEAST_ERROR = 0.05
 """Of an index whose error is taken from its residuals."""
 
@@ -26,7 +28,7 @@ def weights(seen: CarriedSampling) -> dict[str, float]:
     """The user's factor on each series, by such names as "survey index" and "survey ages"."""
     model, fitting, found = seen.model, seen.model.assessment.fitting, {}
     assert model.refitted
-    kinds = [(x.source, x.kind) for x in fitting.compositions]
+    kinds: list[tuple[str, str]] = [(x.source, x.kind) for x in fitting.compositions]
     kinds += [(name, "index") for name in seen.continued]
     kinds += [(name, kind) for kind in ("ages", "lengths") for name in getattr(model.later, kind)]
     names = {}
@@ -51,9 +53,9 @@ class Setting:
     """1 for a posterior, and 0 for a mode."""
     changed: Floats
     years: Floats
-    """By year: 1 where its observations count."""
+    """By year: the weight of its observations."""
     pull: Floats
-    """By parameter: the slope of what the assessment fitted and the refit does not."""
+    """That of an `Anchor`."""
 
     @classmethod
     def of(cls, columns: Floats, years: int) -> "Setting":
@@ -86,17 +88,27 @@ class Likelihood:
         self.unknowns = Unknowns({k: x for k, x in own.items() if not on_bound(x)}, priors)
         self._base = self.seen_by(described.population.carried)
 
-    def row(self, sampled: bool = False, changed: float = 1.0, until: int | None = None) -> Floats:
-        """A `Setting` without its pull."""
-        counted = np.array(self.years) <= (until or self.years[-1])
-        return np.concatenate([[sampled, changed], counted])
+    def row(self, sampled: bool, changed: float, weight: float, until: int | None) -> Floats:
+        """A `Setting` without its pull. `weight` is on the assessment's own observations."""
+        years = np.array(self.years)
+        counted = np.where(years < self.model.later.first, weight, changed)
+        return np.concatenate([[sampled, changed], counted * (years <= (until or years[-1]))])
+
+    def _kept(self, raw: Values, changed: Floats) -> dict[str, Floats]:
+        """The assessment's own M and steepness have no effect once the user's replace them."""
+        found = dict(raw)
+        for label in self.described.replaced & raw.keys():
+            found[label] = raw[label] + changed * (self._at_best[label].value - raw[label])
+        return found
 
     def values(self, raw: Values, sampled: Floats, changed: Floats) -> dict[str, Floats]:
         """From the unknowns to what a `RefittedPast` takes."""
-        found = {**raw, **self.described.classes.changes(raw, sampled, changed), CHANGED: changed}
-        for name, (given, old) in self.described.given.items():
-            found[name] = old + changed * (raw.get(name, given) - old)
-        return found
+        described = self.described
+        found = self._kept(raw, changed) | described.classes.changes(raw, sampled, changed)
+        for name, (given, old) in described.given.items():
+            own = found.get(described.fitting.steepness or "", old) if name == "steepness" else old
+            found[name] = own + changed * (raw.get(name, given) - old)
+        return found | {CHANGED: changed}
 
     def seen_by(self, past: Replay) -> dict[str, Floats]:
         seen = defaultdict(list)
@@ -170,8 +182,9 @@ class Likelihood:
             own, count = np.stack(seen[name]), len(index.series) - len(years)
             usual, _ = index.assessed_errors(self._base[name][:count])
             residuals = index.residuals_of(own[:count], slice(count))
-            errors = usual._replace(level=residuals.mean(axis=0))
-            later = index.later_misfit(errors, residuals[-1], own[count:])
+            later = index.later_misfit(
+                usual._replace(level=residuals.mean(axis=0)), residuals[-1], own[count:]
+            )
             yield from ((f"{name} index", y, x) for y, x in zip(years, later, strict=True))
         yield from (("catches", None, x) for x in self._initial(past))
 
@@ -198,9 +211,11 @@ class Likelihood:
         for name, year, misfit in self.parts(past):
             if year is not None:
                 weight = 1 + setting.changed * (self._weights.get(name, 1.0) - 1)
-                weight = weight * (setting.changed if year in self.model.later.years else 1.0)
                 misfit = misfit * weight * setting.years[year - self.years.start]
             terms.append(misfit)
-        pulled = zip(self.unknowns.own.items(), setting.pull, strict=True)
-        terms += [slope * (raw[name] - x.value) for (name, x), slope in pulled]
+        kept, best = self._kept(raw, setting.changed), self.described.course.best
+        sizes = [past.spawning[y] / best.spawning[y] for y in range(best.first, best.managed)]
+        pulled = [kept[name] - x.value for name, x in self.unknowns.own.items()]
+        pulled += [added([1 / x for x in sizes]) / len(sizes) - 1, np.log(sizes[-1])]
+        terms += [slope * x for slope, x in zip(setting.pull, pulled, strict=True)]
         return -added(terms)

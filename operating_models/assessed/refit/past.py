@@ -13,12 +13,13 @@ from mse.priors import Prior
 from mse.priors.parameters import check_parameter
 from mse.priors.values import Values
 from operating_models.assessed.carried import CarriedPopulation
+from operating_models.assessed.reconstruction import Reconstruction
 from operating_models.assessed.refit.fishing import Catches
 from operating_models.assessed.refit.recruitment import SIZE, YearClasses, deviation
 from operating_models.assessed.refit.samples import Samples
 from operating_models.assessed.refit.selectivity import Reselected, Selectivities
 from operating_models.assessed.replay import Replay
-from operating_models.assessed.sample import SourceDraws, most_steepness
+from operating_models.assessed.sample import SourceDraws, most_steepness, sampled
 from operating_models.population.equilibrium import per_recruit
 from operating_models.population.fishing import AnnualCycle
 from operating_models.population.tables import Gear, Life
@@ -56,13 +57,21 @@ class Description:
         return plain if growth < _UNSTABLE else Catches(self.population.carried, free=True)
 
     @property
+    def own_error(self) -> float | None:
+        """Of the assessment's last log spawning output, unless the refit has all its likelihood."""
+        assessment = self.model.assessment
+        if self.fitting.deviations and assessment.has_catch_samples and not self.fitting.unused:
+            return None
+        draws = Reconstruction(
+            self.yearly, sampled(self.yearly, 400, self.model.error), self.course.best
+        )
+        return float(np.log(draws.spawning[self.yearly.managed - 1]).std())
+
+    @property
     def parameters(self) -> dict[str, Estimated]:
-        """Those that the user has not taken over."""
-        fitting, given = self.fitting, self.model.refitted
-        assert given
-        labels = [x.label for x in fitting.initial or ()]
-        labels += [*(() if given.M else fitting.mortality)]
-        labels += [fitting.steepness] if self.model.own_curve and not given.steepness else []
+        fitting = self.fitting
+        labels = [*(x.label for x in fitting.initial or ()), *fitting.mortality]
+        labels += [fitting.steepness] if self.model.own_curve else []
         own = {label: fitting.parameters[label] for label in labels if label}
         return (
             self.classes.parameters | own | self.selectivities.parameters | self.catches.parameters
@@ -80,6 +89,12 @@ class Description:
             else {}
         )
 
+    @property
+    def replaced(self) -> set[str]:
+        """The labels of the assessment's parameters for those."""
+        found = set(self.fitting.mortality) if "M" in self.given else set()
+        return found | ({self.fitting.steepness or ""} if "steepness" in self.given else set())
+
     def initial_rates(self, values: Values) -> Floats:
         """Seasons by fleets, for the whole season."""
         structure, fleets = self.yearly.structure, self.yearly.fleets
@@ -90,7 +105,7 @@ class Description:
                 1 if self.model.assessment.pope else structure.seasons[x.season]
             )
             change = 1.0
-            if x.label in values:
+            if x.label and x.label in values:
                 change = values[x.label] / self.fitting.parameters[x.label].value
             rates = rates + place[..., None] * x.F * change
         return rates
@@ -146,7 +161,7 @@ class RefittedPast(Replay):
             return sample
         # With K unchanged, this is how much more each recruit would have to stand for.
         own = {"K": curve.given.S0 * np.exp(values[SIZE]) / curve.R0(sample)}
-        if (label := "steepness" if "steepness" in values else fitting.steepness) in values:
+        if (label := "steepness" if "steepness" in values else fitting.steepness or "") in values:
             own["steepness"] = values[label]
         return dataclasses.replace(sample, values=own)
 
