@@ -15,7 +15,7 @@ from mse.conditioning.target import FromDepletion
 from mse.data.ages import read_ages
 from mse.data.fishery import AgeComposition, Data, LengthComposition, Series
 from mse.data.lengths import read_lengths
-from mse.data.reader import read_data
+from mse.data.reader import read_data, read_indices
 from mse.errors import InputError, ProcedureError, ResultWarning
 from mse.experiment import Experiment
 from mse.inference.importance import SIR, GridSearch
@@ -96,6 +96,7 @@ __all__ = [
     "read_ages",
     "read_assessment",
     "read_data",
+    "read_indices",
     "read_lengths",
     "refpoints",
     "reweight",

@@ -1,6 +1,6 @@
 """Where the real data depart from those on which a procedure was tested."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from mse.advise.recommendation import amount
 from mse.data.fishery import Data, LengthComposition, Series
 from mse.errors import spans
 from mse.model.contract import OperatingModel
+from mse.numerics.arrays import Ints
 from mse.simulation.ledger import Ledger
 from mse.simulation.scenario import Scenario
 
@@ -21,16 +22,40 @@ def length_lag(ledger: Ledger, name: str) -> int:
     return ledger.catch.lag if record is None else record.lag
 
 
-def on_lags(ledger: Ledger, scenario: Scenario, data: Data, year: int) -> Iterator[str]:
+def lacking(ledger: Ledger, scenario: Scenario, data: Data, name: str, year: int) -> list[int]:
+    """The years of an index that the procedure had in the simulations, and the data lack."""
+    past, lag = scenario.model.data.indices[name].years, ledger.records("indices")[name].lag
+    due = _due(ledger, scenario, name, past, lag, year)
+    return [x for x in due if x not in data.indices[name].years]
+
+
+def _due(
+    ledger: Ledger, scenario: Scenario, name: str, past: Ints, lag: int, year: int
+) -> list[int]:
+    delay = ledger.catch.lag - scenario.lag("catch", 1)
+    simulated = range(ledger.first_year - lag + delay, year - lag + 1)
+    return scenario.plan(name).taken(simulated, max(past.tolist(), default=simulated.start - 1))
+
+
+def on_lags(
+    ledger: Ledger,
+    scenario: Scenario,
+    data: Data,
+    year: int,
+    unread: Collection[str],
+    catches: bool,
+) -> Iterator[str]:
     """Values that a lag hides, and those that the simulations had but the data lack."""
-    study, delay = scenario.model.data, ledger.catch.lag - scenario.lag("catch", 1)
-    if len(hidden := data.years[data.years > year - ledger.catch.lag]):
+    study = scenario.model.data
+    if catches and len(hidden := data.years[data.years > year - ledger.catch.lag]):
         yield (
             f"The catch for {spans(hidden)} is not used, as the procedure was tested with a lag "
             f"of {ledger.catch.lag}."
         )
     for kind, what in _KINDS.items():
         for name, record in ledger.records(kind).items():
+            if kind in ("indices", "other") and name in unread:
+                continue
             if kind == "other":
                 source = ledger.sources[kind, name][0]
                 years, past = source.real(data)[0], source.real(study)[0]
@@ -45,13 +70,11 @@ def on_lags(ledger: Ledger, scenario: Scenario, data: Data, year: int) -> Iterat
                     f"The {what} {name!r} for {spans(hidden)} is not used, as the procedure was "
                     f"tested with a lag of {record.lag}."
                 )
-            simulated = range(ledger.first_year - record.lag + delay, until + 1)
-            last = max(past.tolist(), default=simulated.start - 1)
-            due = scenario.plan(name).taken(simulated, last)
-            if lacking := [x for x in due if x not in years]:
+            due = _due(ledger, scenario, name, past, record.lag, year)
+            if missing := [x for x in due if x not in years]:
                 latest = f" Its latest is for {years[-1]}." if len(years) else ""
                 yield (
-                    f"The {what} {name!r} has no value for {spans(lacking)}, which the procedure "
+                    f"The {what} {name!r} has no value for {spans(missing)}, which the procedure "
                     f"had in the simulations.{latest}"
                 )
     for name in ledger.records("ages"):
@@ -59,8 +82,8 @@ def on_lags(ledger: Ledger, scenario: Scenario, data: Data, year: int) -> Iterat
             yield f"The data lack the age sample {name!r}, which the simulations had."
 
 
-def on_changes(model: OperatingModel, data: Data, revisions: bool = True) -> Iterator[str]:
-    """Without `revisions`, only what changes the meaning of the numbers."""
+def on_meaning(model: OperatingModel, data: Data) -> Iterator[str]:
+    """What changes the meaning of the numbers."""
     study = model.data
     for name, table in data.lengths.items():
         if (old := study.lengths.get(name)) and not np.allclose(_classes(old), _classes(table)):
@@ -73,22 +96,26 @@ def on_changes(model: OperatingModel, data: Data, revisions: bool = True) -> Ite
             f"The catches are labelled {data.unit!r}, and the study's {study.unit!r}. Nothing is "
             "converted, and the procedure's settings are in the study's unit."
         )
-    if not revisions:
-        return
-    pairs = {"The catch": (study.catch, data.catch)} if model.parts.past.has_real_catches else {}
+
+
+def on_revisions(
+    model: OperatingModel, data: Data, unread: Collection[str], catches: bool
+) -> Iterator[str]:
+    study, catches = model.data, catches and model.parts.past.has_real_catches
+    pairs = {"The catch": (study.catch, data.catch)} if catches else {}
     others = model.parts.observation.of_kind("other")
     for name, source in others.items():
         if source.past and name in data.indices:
             pairs[f"The series {name!r}"] = source.past, data.indices[name]
     for name, series in study.indices.items():
-        if ("indices", name) in model.parts.observation.invented:
+        if ("indices", name) in model.parts.observation.invented or name in unread:
             continue
         if name in data.indices:
             pairs[f"The index {name!r}"] = series, data.indices[name]
         else:
             yield f"The data lack the index {name!r}, with which the procedure was tested."
     for name in data.indices:
-        if name not in study.indices and name not in others:
+        if name not in study.indices and name not in others and name not in unread:
             yield (
                 f"The index {name!r} is not in the study, so its use was never tested. The "
                 f"procedure can see it. To leave it out, add --ignore {name!r}."

@@ -17,10 +17,9 @@ def fitting_study(
     lengths: Mapping[str, LengthComposition] | None,
     model: OperatingModel,
     procedure: Procedure,
-    warnings: list[str],
+    warnings: dict[str, str],
 ) -> Data:
     """`data` are by default the study's own. `lengths` replace the samples of their names."""
-    checks.instance("lengths", lengths or {}, Mapping, "a dict of name: mse.read_lengths(...)")
     given = data or _real(model)
     given = dataclasses.replace(given, lengths={**given.lengths, **(lengths or {})})
     if data is None and not model.parts.past.has_real_catches:
@@ -71,14 +70,14 @@ def _matched(data: Data, model: OperatingModel, uses_ages: bool) -> Data:
     return dataclasses.replace(data, indices=shared | dict(data.indices))
 
 
-def _trimmed(data: Data, study: Data, warnings: list[str]) -> Data:
+def _trimmed(data: Data, study: Data, warnings: dict[str, str]) -> Data:
     """Without the index values from before the catches that the study left out too."""
     indices = dict(data.indices)
     for name in [name for name in study.indices if name in indices]:
         years, start = indices[name].years, int(min(data.years[0], study.indices[name].years[0]))
         if years[0] < start <= years[-1]:
             indices[name] = indices[name].between(start)
-            warnings.append(
+            warnings[name] = (
                 f"The index {name!r} for {spans(years[years < start])} comes "
                 "before the catches. It is left out, as it was when the procedure was tested."
             )

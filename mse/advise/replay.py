@@ -1,38 +1,27 @@
-"""Takes a procedure through real data, year by year, as the closed loop would."""
+"""Applies one of a study's procedures to real data."""
 
 import dataclasses
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
 
-import numpy as np
-
-from mse.advise import assessed, data_changes, tested
-from mse.advise.matching import fitting_study
-from mse.advise.recommendation import Recommendation, amount, finite
+from mse.advise import data_changes, tested
+from mse.advise.decisions import Question, Replayed, shown
+from mse.advise.imported import ImportAdviser
+from mse.advise.recommendation import Recommendation, finite
 from mse.assessment.model import Assessment
 from mse.data.fishery import Data, LengthComposition, Series
-from mse.errors import InputError, spans, unknown
-from mse.io import privacy
-from mse.management.manager import Decision, Manager
-from mse.management.procedure import Flag, Observations, Procedure, Schedule
-from mse.model.fishery import Fishery
-from mse.numerics.arrays import Floats
+from mse.errors import InputError
+from mse.management.procedure import Flag
 from mse.results import Results
 from mse.runner.plan import Plan
 from mse.settings import checks
 from mse.settings.ranges import NonNegative, check
-from mse.simulation.ledger import Ledger
-from mse.simulation.observer import Observed
-from mse.simulation.scenario import Scenario
 
 
 def advise(
     plan: Plan,
     name: str,
     *,
-    data: Data | None = None,
+    data: Data | Mapping[str, Series] | None = None,
     last_tac: float | None = None,
     year: int | None = None,
     scenario: str | None = None,
@@ -45,75 +34,59 @@ def advise(
     label = next(iter(plan.scenarios)) if scenario is None else scenario
     checks.one_of("scenario", label, plan.scenarios)
     world = plan.scenarios[label]
-    if data is not None and assessment is not None:
-        raise InputError("Give new data or a new assessment, which holds its own, but not both.")
-    model = assessed.updated(world.model, assessment)
-    from_assessment = data is None and not model.parts.past.is_simulated
-    if not from_assessment:  # a procedure that needs a shortcut assessment then says so
-        world = dataclasses.replace(world, shortcut=None)
-    checks.instance("data", data, (Data, type(None)), "the result of mse.read_data(...)")
+    kinds = (Data, Mapping, type(None))
+    checks.instance(
+        "data", data, kinds, "the result of mse.read_data(...) or mse.read_indices(...)"
+    )
+    checks.instance("lengths", lengths or {}, Mapping, "a dict of name: mse.read_lengths(...)")
     checks.instance("results", results, (Results, type(None)), "mse.open_results(...)")
+    if assessment is not None:
+        checks.instance("assessment", assessment, Assessment, "from mse.read_assessment(PATH)")
+    if year is not None:
+        checks.whole("year", year)
     check("The last TAC", last_tac, NonNegative | None)
     check("last_controls", last_controls or {}, Mapping[str, NonNegative])
+    if isinstance(data, Mapping) and not data:
+        raise InputError("data is empty. Give an index, or leave it out.")
+    imported = not world.model.parts.past.is_simulated
     procedure, warnings = tested.procedure(plan, name, results)
-    schedule = procedure.timed(plan.schedule, plan.last_tac)
-    if from_assessment:
-        warnings += assessed.cautions(world.model, model)
-        data = model.data
-    has_catches = data is not None or world.model.parts.past.has_real_catches
-    data = fitting_study(data, lengths, world.model, procedure, warnings)
-    if has_catches and not world.shortcut:  # an assessment must itself reach those years
-        data = _with_known(data, schedule, world.model.fishery)
-
-    first, following = world.model.managed_year, int(data.years[-1]) + 1
-    latest = following - 1 + world.lag("catch", 1) + schedule.lag
-    # An assessment is made to advise as far ahead as its data allow.
-    usual = latest if from_assessment and schedule.decides(latest, first) else following
-    asked, year = year is not None, usual if year is None else year
-    checks.whole("year", year, at_least=min(first, following))
-    if year > latest and has_catches:
+    question = Question(
+        procedure=procedure,
+        schedule=procedure.timed(plan.schedule, plan.last_tac),
+        # Without one, a procedure that needs a shortcut assessment says so.
+        scenario=world if imported else dataclasses.replace(world, shortcut=None),
+        year=year,
+        first_tac=plan.last_tac,
+        last_tac=last_tac,
+        last_controls=last_controls or {},
+    )
+    if imported:
+        replay, doubts = ImportAdviser(question, data, lengths or {}, assessment).replayed()
+    elif assessment is not None:
         raise InputError(
-            f"The catches end in {following - 1}, which allows advice up to {latest}. For {year}, "
-            f"add the catches up to {year - latest + following - 1}."
+            "The study does not start from an assessment, so it cannot take a new one. Give new "
+            "catches and indices as data."
         )
-    if year < first:
-        warnings.append(
-            f"The procedure was tested from {first}, but the catches end in {following - 1}. "
-            f"{year} is taken as the first managed year, which moves any reference period."
+    elif isinstance(data, Mapping):
+        raise InputError(
+            "No catches were found in the data. The study does not start from an assessment, so "
+            "give its whole record: add the catches, or name their column with --catch NAME."
         )
-    known = assessed.estimates(model, world.shortcut) if world.shortcut else []
-    start = min(first, year)
-    replay = _Replay(procedure, schedule, world, data, start, int(year), has_catches, known)
-    replay.catch_up(plan.last_tac if year >= first else None, last_tac)
-    replay.set_controls(last_controls or {})
-    basis, advice = replay.decide()
-    warnings = [*replay.warnings, *warnings]
-    on_data = not (world.shortcut and procedure.uses_assessment_only)
-    if basis in ("advice", "fallback") and on_data:
-        warnings += data_changes.on_lags(replay.ledger, world, data, year)
-    if not asked and latest > year and schedule.decides(latest, replay.first):
-        warnings.append(
-            f"With the study's lags these data also give {latest}: add --year {latest}."
-        )
-    warnings += data_changes.on_changes(world.model, data, revisions=on_data)
+    else:
+        replay, doubts = question.prepared(data, lengths), []
+        replay.run()
+    warnings = [*replay.warnings, *warnings, *doubts, *_on_data(replay)]
     if scenario is None:
         warnings += data_changes.on_scenarios(plan.scenarios, label)
-    compared, notes = tested.index_checks(results, name, data) if results is not None else ([], [])
-
-    observed = replay.observations(year)
-    seen = {"catch": observed.catch.years} if has_catches else {}
-    seen |= {k: x.years for k, x in {**observed.indices, **observed.other}.items()}
-    seen |= {f"{key} ages": table.years for key, table in observed.ages.items()}
-    seen |= {f"{key} lengths": table.years for key, table in observed.lengths.items()}
-    if not on_data:
-        seen = {"catch": seen["catch"]}
-    if world.shortcut:
-        seen["assessment"] = observed.assessment["biomass"].years
+    compared, notes = (
+        tested.index_checks(results, name, replay.data) if results is not None else ([], [])
+    )
+    basis, advice, observed = replay.basis, replay.advice, replay.observations(replay.year)
     flags = Flag(int(advice.flags[0]))
     options = procedure.catch_options(observed, float(advice.tac[0])) if basis == "advice" else {}
     return Recommendation(
         procedure=name,
-        year=int(year),
+        year=replay.year,
         tac=finite(advice.tac[0]),
         raw_tac=finite(advice.raw[0]) if basis == "advice" else None,
         estimates={key: finite(values[0]) for key, values in advice.estimates.items()},
@@ -121,220 +94,41 @@ def advise(
         flags=[str(flag.name).lower() for flag in flags],
         last_tac=finite(replay.last_tac),
         last_tac_source=replay.source,
-        unit=data.unit,
-        data_until={key: int(years[-1]) if len(years) else None for key, years in seen.items()},
+        unit=replay.data.unit,
+        data_until=_seen(replay),
         index_checks=compared,
         warnings=[*warnings, *notes],
-        controls=_shown(advice.settings),
-        last_controls=_shown(replay.ledger.controls),
+        controls=shown(advice.settings),
+        last_controls=shown(replay.ledger.controls),
         catch_options=options,
         _private=replay.private if basis == "fallback" else "",
     )
 
 
-def _with_known(data: Data, schedule: Schedule, fishery: Fishery) -> Data:
-    """With the known catches that carry on from the data, split among fleets as in the loop."""
-    while (year := int(data.years[-1]) + 1) in schedule.catches:
-        known = schedule.catches[year]
-        each = fishery.shares * known + fishery.bycatch
-        each = each if fishery.worth is None else each / fishery.worth
-        added = dict(zip(fishery.names or data.catches, each, strict=False))
-        catches = {
-            name: Series(np.append(x.years, year), np.append(x.values, added.get(name, 0.0)))
-            for name, x in data.catches.items()
-        }
-        data = dataclasses.replace(data, catches=catches)
-    return data
+def _sees_data(replay: Replayed) -> bool:
+    return not (replay.assessed and replay.procedure.uses_assessment_only)
 
 
-def _shown(settings: Mapping[str, Floats]) -> dict[str, float]:
-    """The controls that are set, other than the TAC, under the names of `mse.Controls`."""
-    return {
-        "F" if key == "F_target" else key: float(x[0])
-        for key, x in settings.items()
-        if key != "tac" and not np.isnan(x[0])
-    }
+def _on_data(replay: Replayed) -> list[str]:
+    world, data, unread, catches = replay.scenario, replay.data, replay.unread, replay.reads_catches
+    found = [text for name, text in replay.trimmed.items() if name not in unread]
+    if replay.basis in ("advice", "fallback") and _sees_data(replay):
+        found += data_changes.on_lags(replay.ledger, world, data, replay.year, unread, catches)
+    found += replay.notes
+    found += data_changes.on_meaning(world.model, data)
+    if _sees_data(replay):
+        found += data_changes.on_revisions(world.model, data, unread, catches)
+    return found
 
 
-@dataclass
-class _Replay:
-    procedure: Procedure
-    schedule: Schedule
-    scenario: Scenario
-    data: Data
-    first: int
-    year: int
-    has_catches: bool
-    assessed: Sequence[Observed]
-
-    def __post_init__(self) -> None:
-        self.warnings: list[str] = []
-        self._manager = Manager(self.procedure, 1)
-        self.ledger = Ledger(
-            self.scenario,
-            dataclasses.replace(self.data, lengths={}),
-            self.procedure,
-            count=1,
-            room=len(self.assessed),
-            delay=self.schedule.lag,
-            last_tac=math.nan,
-        )
-        self.ledger.first_year, self.ledger.known = self.first, self.schedule.catches
-        for source, year, values in self.assessed:
-            self.ledger.sources[source.key][1].add(year, values)
-        self._about_tac: list[str] = []
-        self._given: dict[str, Floats] = {}
-
-    def observations(self, year: int) -> Observations:
-        """Lengths keep their own classes, which need not be those that the study simulated."""
-        observed, lengths = self.ledger.observations(year), {}
-        for name, table in self.data.lengths.items() if self.procedure.uses_lengths else ():
-            known = table.between(last=year - data_changes.length_lag(self.ledger, name))
-            lengths[name] = dataclasses.replace(known, counts=known.counts[None])
-        if not self.has_catches:
-            blank = Series(observed.catch.years, observed.catch.values * np.nan)
-            last_tac = np.full(1, self.ledger.tacs[year - 1])
-            observed = dataclasses.replace(observed, catch=blank, last_tac=last_tac)
-        return dataclasses.replace(observed, lengths=lengths)
-
-    def catch_up(self, before: float | None, given: float | None) -> None:
-        """Make the earlier decisions, for their memory. `before` is the TAC before the first."""
-        tacs, last = self.ledger.tacs, self.year - 1
-        if self.first <= self.data.years[0]:
-            raise InputError(
-                f"The catches start in {self.data.years[0]}, and the study's management in "
-                f"{self.first}. New data replace the study's, so give the whole record."
-            )
-        for year in range(int(self.data.years[-1]) + 1, self.first):  # a long lag's pending years
-            tacs[year] = self._catch(year)
-        tac = self._catch(self.first - 1) if before is None else float(before)
-        tacs[self.first - 1], since, failed = tac, self.first - 1, []
-        for year in range(self.first, self.year):
-            if self.schedule.decides(year, self.first):
-                advice = self._ask(year)
-                tac, since = float(advice.tac[0]), year
-                self.ledger.controls = {k: x for k, x in advice.settings.items() if k != "tac"}
-                failed += [year] * (self._manager.error is not None)
-            elif year in self.schedule.fixed:
-                tac, since = float(self.schedule.fixed[year]), year
-            elif year in self.schedule.catches and before is None:
-                tac, since = float(self.schedule.catches[year]), year
-            tacs[year] = tac
-        if failed:
-            self.warnings.append(
-                f"When earlier decisions were replayed, the procedure gave no advice for "
-                f"{spans(failed)}."
-            )
-        self.last_tac, self.source = self._last_tac(tac, before is not None, given)
-        tacs.update(dict.fromkeys(range(since, last + 1), self.last_tac))
-        guessed = [
-            year
-            for year in range(max(self.year - self.ledger.catch.lag + 1, self.first), since)
-            if year not in self.schedule.settled
-        ]
-        if guessed and not math.isnan(tac) and not math.isclose(tac, self.last_tac, rel_tol=1e-3):
-            self.warnings.append(
-                f"For {spans(guessed)}, whose catch the lag hides, the procedure was "
-                "given the TAC that it would have set. The real one may have differed."
-            )
-
-    def _last_tac(self, replayed: float, stated: bool, given: float | None) -> tuple[float, str]:
-        last, unit = self.year - 1, self.data.unit
-        if given is not None:
-            return float(given), "as given"
-        managed = last >= self.first and last not in self.schedule.catches
-        if last in self.schedule.fixed or (stated and not managed):
-            return replayed, "from the study"
-        if math.isnan(replayed):
-            return replayed, "none"
-        absent, remedy = f"The TAC for {last} was not given", "Give it with --last-tac."
-        deciding = self.schedule.decides(self.year, self.first)
-        if managed and not (deciding and last in self.data.years and self.has_catches):
-            self.warnings.append(
-                f"{absent}. It is taken to be {amount(replayed)} {unit}, which the procedure "
-                f"would have set if followed since {self.first}. {remedy}"
-            )
-            return replayed, "assumed: the procedure's own"
-        catch, other = self._catch(last) if managed else replayed, ""
-        if not math.isclose(catch, replayed, rel_tol=1e-3):
-            other = (
-                f" Followed since {self.first}, the procedure would have set {amount(replayed)}."
-            )
-        if deciding:
-            self._about_tac.append(
-                f"{absent}, so the last catch, {amount(catch)} {unit}, stands in for it.{other} "
-                f"{remedy}"
-            )
-        return catch, "assumed: the last catch"
-
-    def _catch(self, year: int) -> float:
-        """Of the fleets that fish under the TAC, in that year or else the last one known."""
-        if not self.has_catches:
-            return math.nan
-        return float(self.scenario.model.fishery.under_tac(self.data.until(year))[-1])
-
-    def set_controls(self, given: Mapping[str, float]) -> None:
-        """Last year's other controls: as given, or else as the procedure would have set them."""
-        self._given = {
-            "F_target" if name == "F" else name: np.full(1, float(x)) for name, x in given.items()
-        }
-        assumed = _shown({k: x for k, x in self.ledger.controls.items() if k not in self._given})
-        if steered := {k: x for k, x in assumed.items() if not k.startswith("closed_")}:
-            listed = ", ".join(f"{name} {amount(x)}" for name, x in steered.items())
-            self.warnings.append(
-                f"The controls for {self.year - 1} are taken to be those that the procedure would "
-                f"have set if followed since {self.first}: {listed}. Give any that differed with "
-                "--last-control NAME=VALUE."
-            )
-        self.ledger.controls = {**self.ledger.controls, **self._given}
-
-    @property
-    def private(self) -> str:
-        """The last failure's whole text, if the warnings have less."""
-        error = self._manager.error or ""
-        return "" if error == privacy.shared(error) else f"\nIn full:\n{error.rstrip()}"
-
-    def _ask(self, year: int) -> Decision:
-        self._manager.error = None
-        return self._manager.decide(self.observations(year))
-
-    def decide(self) -> tuple[Literal["advice", "fallback", "fixed", "standing"], Decision]:
-        year, schedule = self.year, self.schedule
-        standing = {**self.ledger.controls, "tac": np.array([self.last_tac])}
-        if schedule.decides(year, self.first):
-            advice = self._ask(year)
-            if (error := self._manager.error) is None:
-                for key in self._given.keys() - advice.settings.keys():
-                    raise unknown("control of this procedure", key, _shown(advice.settings))
-            elif not self.has_catches and math.isnan(self.last_tac) and not _shown(standing):
-                raise InputError(
-                    f"The procedure gave no advice. {error} The study has no real catches: if the "
-                    "procedure needs them, or a last TAC, give --data FILE or --last-tac T."
-                )
-            else:
-                advice = advice._replace(settings={**advice.settings, **self._given})
-            if not np.isnan(advice.tac[0]):
-                self.warnings += self._about_tac
-            self.warnings[:0] = self._troubles(advice)
-            return "advice" if error is None else "fallback", advice
-        ahead = range(year, year + len(schedule.settled) + schedule.interval + 1)
-        following = next(x for x in ahead if schedule.decides(x, self.first))
-        self.warnings.insert(0, f"{year} is not a decision year. The next one is {following}.")
-        if year in schedule.fixed:
-            standing = {"tac": np.array([float(schedule.fixed[year])])}
-        kept = Decision(standing, np.full(1, np.nan), {}, np.zeros(1, dtype=np.uint16))
-        return "fixed" if year in schedule.fixed else "standing", kept
-
-    def _troubles(self, advice: Decision) -> Iterator[str]:
-        flags = int(advice.flags[0])
-        if (error := self._manager.error) is not None:
-            cause = "Its fit failed. " * bool(flags & Flag.FIT_FAILED)
-            what = "decision" if np.isnan(advice.tac[0]) else "TAC"
-            yield (
-                f"The procedure gave no advice for {self.year}, and the {what} shown is only the "
-                f"last one. {cause}{privacy.shared(error)}"
-            )
-        elif flags & Flag.FIT_FAILED:
-            yield "A fit within the procedure failed."
-        if flags & Flag.AT_BOUND:
-            yield "An estimate is on one of its bounds, so the bound helps to set the advice."
+def _seen(replay: Replayed) -> dict[str, int | None]:
+    observed = replay.observations(replay.year)
+    seen = {"catch": observed.catch.years} if replay.has_catches else {}
+    seen |= {k: x.years for k, x in {**observed.indices, **observed.other}.items()}
+    seen |= {f"{key} ages": table.years for key, table in observed.ages.items()}
+    seen |= {f"{key} lengths": table.years for key, table in observed.lengths.items()}
+    if not _sees_data(replay):
+        seen = {"catch": seen["catch"]}
+    if replay.assessed:
+        seen["assessment"] = observed.assessment["biomass"].years
+    return {key: int(years[-1]) if len(years) else None for key, years in seen.items()}

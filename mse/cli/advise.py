@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mse.cli import reading
+from mse.cli import later, reading
 from mse.cli.messages import fail, show, warn
 from mse.cli.run import Set, Study, parse_settings
 from mse.errors import InputError
@@ -19,7 +19,7 @@ def advise(
     procedure: Annotated[str, typer.Option(metavar="NAME", help="One of the study's procedures.")],
     files: Annotated[
         list[Path] | None,
-        typer.Option("--data", metavar="FILE", help="Replaces the study's data. Repeat for more."),
+        typer.Option("--data", metavar="FILE", help="New data. Repeat for more files."),
     ] = None,
     assessment: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Replaces the study's assessment.")
@@ -56,7 +56,6 @@ def advise(
     from mse.advise import replay
     from mse.data.lengths import lengths_with_notes
     from mse.data.options import Note
-    from mse.data.reader import read
     from mse.experiment import plan_of
     from mse.results import open_results
     from mse.study import find_script, open_study
@@ -66,12 +65,14 @@ def advise(
     if assessment is not None:
         from mse.cli.assessment import read as read_assessment
 
-        newer, options = read_assessment(assessment, options), {}
+        own, options = later.split(options) if files else (options, {})
+        newer = read_assessment(assessment, own)
     unused = [x for x in reading.for_tables(options) if not files and x not in shared]
     reading.refuse(unused, "says how to read new data. Add --data FILE, or leave it out.")
     if files:
-        data = read(*files, **options).data
-        warn(data.notes)
+        given = later.read(files, options)
+        data = given.data
+        warn(given.warnings)
     notes, last = list[Note](), {}
     measured = {
         name: lengths_with_notes(file, notes, **shared)

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 import operating_models
+from mse.advise.recommendation import amount
 from mse.assessment.model import Assessment
 from mse.assessment.read import files_of, read_assessment, run_names
 from mse.cli import future, ices, reading, starter
+from mse.cli.later import LaterFiles
 from mse.cli.messages import aligned
+from mse.conditioning.fit import Fit
 from mse.conditioning.job import Conditioning
-from mse.errors import InputError
+from mse.conditioning.mode import Mode
+from mse.errors import InputError, spans
 from mse.inference.sampler import Sampler
 from mse.model.assessed import percent
 from mse.model.reference_points import reference_points
@@ -21,6 +25,7 @@ from mse.model.stock import complete
 from mse.study import SCRIPT
 
 _OPTIONS = ("stock", "unit", "encoding")
+_REFIT_DRAWS = 200
 
 
 def read(path: Path, options: Mapping[str, Any]) -> Assessment:
@@ -33,20 +38,32 @@ def _arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     return {**options.get("option", {}), **{k: x for k, x in options.items() if k in _OPTIONS}}
 
 
-def describe(assessment: Assessment) -> tuple[str, list[str]]:
+def model_of(assessment: Assessment, later: LaterFiles | None) -> Any:
+    model = operating_models.Assessed(assessment)
+    return later.applied(model) if later else model
+
+
+def describe(
+    assessment: Assessment, later: LaterFiles | None = None, refit: bool = False
+) -> tuple[str, list[str]]:
     """What was read and how closely it is followed, and the warnings."""
-    if assessment.ages is not None and assessment.numbers is None:
+    if assessment.ages is not None and assessment.numbers is None and not (later or refit):
         lines = [str(assessment), ""]
         lines.append("It holds only the inputs to an assessment, so Assessed cannot start from it.")
         return "\n".join([*lines, *_listed(assessment.left_out)]), list(assessment.warnings)
-    return _described(operating_models.Assessed(assessment))
+    model = model_of(assessment, later)
+    text, warnings = _described(model.refit() if refit else model)
+    return text, list(dict.fromkeys([*(later.warnings if later else ()), *warnings]))
 
 
 def _described(model: Any) -> tuple[str, list[str]]:
-    assessment, proof, fit = model.assessment, model.proof(), Conditioning(model, Sampler()).run()
+    # A refit's posterior takes too long for a first look.
+    method = Mode(draws=_REFIT_DRAWS) if model.refitted else Sampler()
+    assessment, proof, fit = model.assessment, model.proof(), Conditioning(model, method).run()
     lines, draws = [str(assessment), ""], fit.draws()
     rows = [[f"  {x.what}", percent(x.difference), x.where] for x in proof.checks]
     lines += ["Largest differences from its own results", *aligned(rows), ""] if rows else []
+    lines += _since(model, fit) if model.updates or model.refitted else []
     sigma, rho = draws["deviations.sigma"].median(), draws.get("deviations.autocorrelation", 0)
     what = "process error" if assessment.ages is None else "recruitment"
     rows = [
@@ -63,7 +80,13 @@ def _described(model: Any) -> tuple[str, list[str]]:
     lines += ["The future", *(f"  {x}" for x in aligned(rows)), ""]
     rows = [["index", "years", "sigma", "autocorrelation", "in future"]]
     for name, plan in model.parts.observation.usual_monitoring.items():
-        years, own = model.data.indices[name].years, model.all_indices[name].sigma
+        years, own, rho = (
+            model.data.indices[name].years,
+            model.all_indices[name].sigma,
+            plan.autocorrelation,
+        )
+        if model.parts.observation.continued[name].by_draw:
+            own, rho = (draws[f"{name}.{x}"].median() for x in ("sigma", "autocorrelation"))
         when = "every year" if plan.every == 1 else f"every {plan.every} years"
         if plan.stop:
             when = (
@@ -72,9 +95,54 @@ def _described(model: Any) -> tuple[str, list[str]]:
                 else "stopped"
             )
         span = f"{years[0]}-{years[-1]}"
-        rows.append([name, span, f"{own:.2f}", f"{plan.autocorrelation:.2f}", when])
+        rows.append([name, span, f"{own:.2f}", f"{rho:.2f}", when])
     lines += aligned(rows) if len(rows) > 1 else ["It has no index of abundance."]
-    return "\n".join([*lines, "", *future.described(fit), *_listed(proof.left_out)]), fit.warnings
+    left_out = _listed((fit.proof or {})["left_out"])
+    return "\n".join([*lines, "", *future.described(fit), *left_out]), fit.warnings
+
+
+def _since(model: Any, fit: Fit) -> list[str]:
+    """What came of later data, and of a refit."""
+    later, draws, rows = model.later, fit.draws(), []
+    if later.years:
+        caught = model.data.catch.between(later.first).values
+        split = len(model.fishery.names) > 1 and not all(
+            isinstance(x, Mapping) for x in later.catches
+        )
+        text = f"{spans(later.years)}, with a mean of {amount(caught.mean())} {model.data.unit}"
+        rows.append(["catches", text + ", split by the fleets' shares" * split])
+    for name, series in later.indices.items():
+        if name in later.added:
+            q, sigma, rho = (
+                draws[f"{name}.{x}"].median() for x in ("catchability", "sigma", "autocorrelation")
+            )
+            text = f"added: catchability {q:.3g}, sigma {sigma:.2f}, autocorrelation {rho:.2f}"
+            rows.append([name, text])
+        elif len(new := series.between(later.first)):
+            rows.append([name, spans(new.years.tolist())])
+    rows += [[f"{name} ages", spans(x.years.tolist())] for name, x in later.ages.items()]
+    low, middle, high = map(amount, draws["biomass"].quantile([0.05, 0.5, 0.95]))
+    what = "biomass" if model.assessment.ages is None else "spawning output"
+    rows.append([what, f"{middle} in {model.managed_year - 1} (90%: {low} to {high})"])
+    title = "Refitted" if model.refitted else "Brought up to date"
+    return [title, *(f"  {x}" for x in aligned(rows)), ""]
+
+
+def _update_call(later: LaterFiles, contents: dict[Path, bytes | Path]) -> dict[str, str]:
+    """The script's words for the later data, whose files go into `contents`."""
+    places, options = starter.placed(later.files, later.options)
+    taken = {x.parts[1].casefold() for x in contents}
+    for file, place in places.items():
+        if place.parts[0].casefold() in taken:
+            raise InputError(f"{file} has the name of an assessment's folder. Rename it.")
+        contents["data" / place] = file.expanduser()
+    alone, measures = isinstance(later.data, dict), later.measures.items()
+    arguments = ", ".join(starter.reading([places[x] for x in later.files], options))
+    seen = ", ".join(f"{starter.literal(k)}: {starter.literal(x)}" for k, x in measures)
+    return {
+        "since_read": f"mse.read_{'indices' if alone else 'data'}({arguments})",
+        "update": f".update({'indices=' * alone}since{f', measures={{{seen}}}' * bool(seen)})",
+    }
 
 
 def _listed(left_out: Sequence[str]) -> list[str]:
@@ -85,14 +153,18 @@ def _listed(left_out: Sequence[str]) -> list[str]:
 
 
 def study(
-    paths: Sequence[Path], options: Mapping[str, Any], title: str, Blim: float | None = None
+    paths: Sequence[Path],
+    options: Mapping[str, Any],
+    title: str,
+    Blim: float | None = None,
+    later: LaterFiles | None = None,
 ) -> tuple[dict[Path, bytes | Path], list[str]]:
     """The files of a study, and what to tell its author."""
     contents: dict[Path, bytes | Path] = {}
     runs, lines, first = {}, [], None
     for name, path in run_names([x.expanduser() for x in paths]).items():
         assessment = read(path, options)
-        model = operating_models.Assessed(assessment)
+        model = model_of(assessment, later)
         first = first or model
         if len(paths) > 1:  # A grid's futures are checked when it runs, with all the cores.
             lines += [str(assessment), *(f"Warning: {x}" for x in model.proof().doubts)]
@@ -119,12 +191,17 @@ def study(
     if len(paths) == 1:
         text, warnings = _described(values.get("model", first))
         lines = [text, "", *(f"Warning: {x}" for x in warnings), *lines]
+    words = _update_call(later, contents) if later else {"since_read": "", "update": ""}
+    lines += [
+        x for x in (f"Warning: {x}" for x in (later.warnings if later else ())) if x not in lines
+    ]
     script = starter.template("ices.jinja" if fitted else "assessment.jinja").render(
         title=title,
         runs={"base": next(iter(runs.values()))} if len(runs) == 1 else runs,
         options="".join(f", {name}={starter.literal(x)}" for name, x in arguments.items()),
         year=first.managed_year,
         **values,
+        **words,
     )
     return contents | {Path(SCRIPT): script.encode()}, lines
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mse.cli import reading
+from mse.cli import later, reading
 from mse.cli.messages import aligned, show, warn
 from mse.errors import InputError
 
@@ -25,20 +25,37 @@ def check(
     csv: Annotated[
         bool, typer.Option("--csv", help="Print the data as series,kind,year,value,cv.")
     ] = False,
+    since: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--data", metavar="FILE", help="Later data for an assessment. Repeat for more."
+        ),
+    ] = None,
+    measures: later.Measures = None,
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Fit an assessment again, with any later data.")
+    ] = False,
     *,
     options: dict[str, Any],
 ) -> None:
     """Show how files are understood, and check the future of an assessment or a study."""
-    from mse.assessment.read import is_assessment
     from mse.data.reader import read
 
     if csv and "ages" in options:
         raise InputError("--csv prints only catches and indices. Leave out --csv or --ages.")
-    if len(files) == 1 and _is_study(files[0].expanduser()):
+    is_study = len(files) == 1 and _is_study(files[0].expanduser())
+    runs, tables = ([], []) if is_study else later.parted(files)
+    if not runs:
+        flags = {"data": since, "measure": measures, "refit": refit}
+        reading.refuse(
+            (k for k, x in flags.items() if x), "is for an assessment, and none is given."
+        )
+    if is_study:
         _check_study(files[0], options or csv)
         return
-    if any(x.expanduser().is_dir() or is_assessment(x.expanduser()) for x in files):
-        _check_assessments(files, options, csv)
+    if runs:
+        options, given = later.beside([*since, *tables] if since else [], options, measures)
+        _check_assessments(runs if since else files, options, csv, given, refit)
         return
     data, notes, _ = read(*files, **reading.for_tables(options))
     if csv:
@@ -66,17 +83,25 @@ def _check_study(study: Path, flags: object) -> None:
         show(future.of_study(experiment))
 
 
-def _check_assessments(paths: list[Path], options: dict[str, Any], csv: bool) -> None:
+def _check_assessments(
+    paths: list[Path],
+    options: dict[str, Any],
+    csv: bool,
+    given: later.LaterFiles | None,
+    refit: bool,
+) -> None:
     from mse.cli import assessment
 
     if csv and len(paths) > 1:
         raise InputError("--csv prints the data of one assessment. Give only one.")
+    reading.refuse(["refit"] * (csv and refit), "changes no data, so leave it out with --csv.")
     for place, path in enumerate(paths):
         found = assessment.read(path, options)
         if csv:
-            typer.echo(long_csv(found.data).encode(), nl=False)
+            data = assessment.model_of(found, given).data if given else found.data
+            typer.echo(long_csv(data).encode(), nl=False)
             return
-        text, warnings = assessment.describe(found)
+        text, warnings = assessment.describe(found, given, refit)
         show("\n" * bool(place) + text)
         warn(warnings)
 

@@ -19,9 +19,10 @@ _OWN, _GIVEN = "as in the assessment's file", "as given"
 def filled(model: Any, Blim: float | None, notes: list[str]) -> dict[str, Any]:
     """First values of the reference points, each with where it comes from."""
     catch = model.fishery.under_tac(model.data)
-    fished = model.data.years[catch > 0]
-    since = int(max(min([model.managed_year - 10, *fished[-1:]]), model.data.years[0]))
-    years = operating_models.FromYears(since, model.managed_year - 1, resample=True)
+    last = int(model.assessment.years[-1])
+    fished = model.data.years[(catch > 0) & (model.data.years <= last)]
+    since = int(max(min([last - 9, *fished[-1:]]), model.data.years[0]))
+    years = operating_models.FromYears(since, last, resample=True)
     model = model.replace(future_biology=years, future_selectivity=years)
     points = {"Blim": _written(*_limit(model, Blim))}
     if Blim is None and "Blim" not in model.references.limits:
@@ -51,6 +52,7 @@ def filled(model: Any, Blim: float | None, notes: list[str]) -> dict[str, Any]:
         "model": model,
         "points": points,
         "since": since,
+        "assessed": last,
         "last": rounded(catch[-1]),
         "wait": 2 if np.mean(record.biomass[-1] <= Blim) <= RISK else 5,
         "recent": recent,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mse.cli import check, reading
+from mse.cli import check, later, reading
 from mse.cli.messages import show
 from mse.errors import InputError, ResultWarning
 
@@ -25,7 +25,11 @@ def new(
     more: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     files: Annotated[
         list[Path] | None,
-        typer.Option("--data", metavar="FILE...", help="Your catches and indices."),
+        typer.Option(
+            "--data",
+            metavar="FILE...",
+            help="Your catches and indices, or those since --assessment.",
+        ),
     ] = None,
     study: Annotated[
         str | None, typer.Option("--from", metavar="STUDY", help="Copy this study instead.")
@@ -42,13 +46,15 @@ def new(
         float | None,
         typer.Option("--blim", metavar="X", help="The agreed Blim, for a study of ICES' kind."),
     ] = None,
+    measures: later.Measures = None,
     *,
     options: dict[str, Any],
 ) -> None:
     """Write a study that runs as it stands, from data, an assessment or another study."""
     from mse.study import SCRIPT, bundled
 
-    ways = [bool(files) or life_history is not None, study is not None, bool(assessments)]
+    from_data = bool(files and not assessments) or life_history is not None
+    ways = [from_data, study is not None, bool(assessments)]
     if sum(ways) != 1 or (more and not (files or assessments)):
         raise InputError(
             "Give one folder, and either --data FILE... or --from STUDY, or --life-history TEXT, "
@@ -56,6 +62,7 @@ def new(
         )
     if Blim is not None and not assessments:
         raise InputError("--blim goes with --assessment. Leave it out.")
+    reading.refuse(["measure"] * bool(measures and not assessments), "goes with --assessment.")
     folder = folder.expanduser()
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name the study's folder first: mse new DIR ...")
@@ -65,7 +72,9 @@ def new(
     if assessments:
         from mse.cli import assessment
 
-        contents, lines = assessment.study([*assessments, *(more or [])], options, title, Blim)
+        runs, tables = later.parted(more or []) if files else (more or [], [])
+        options, given = later.beside([*(files or []), *tables], options, measures)
+        contents, lines = assessment.study([*assessments, *runs], options, title, Blim, given)
     elif files:
         contents, lines = _from_data([*files, *(more or [])], options, title, life_history)
     elif study is not None:
@@ -94,14 +103,7 @@ def _from_data(
 
     data, notes, roles = read(*files, **options)
     options = _with_roles(files, options, roles, data)
-    ages = {name: Path(file) for name, file in options.get("ages", {}).items()}
-    # A file keeps its name, which can say what it holds. Namesakes go in numbered folders.
-    places: dict[Path, Path] = {}
-    for file in dict.fromkeys([*files, *ages.values()]):
-        namesakes = sum(x.name.casefold() == file.name.casefold() for x in places)
-        places[file] = Path(str(namesakes + 1) if namesakes else "", file.name)
-    if ages:
-        options = options | {"ages": {name: places[file] for name, file in ages.items()}}
+    places, options = starter.placed(files, options)
     copies = [places[file] for file in files]
     if life is None:
         text, assumed = starter.script(data, copies, options, title)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import jinja2
@@ -140,6 +140,21 @@ def literal(value: Any) -> str:
         return f"[{', '.join(map(literal, value))}]"
     text = repr(value)
     return f'"{text[1:-1]}"' if isinstance(value, str) and '"' not in text else text
+
+
+def placed(
+    files: Sequence[Path], options: dict[str, Any]
+) -> tuple[dict[Path, Path], dict[str, Any]]:
+    """Where in the data folder each file goes, and the options that then read them."""
+    ages = {name: Path(file) for name, file in options.get("ages", {}).items()}
+    # A file keeps its name, which can say what it holds. Namesakes go in numbered folders.
+    places: dict[Path, Path] = {}
+    for file in dict.fromkeys([*files, *ages.values()]):
+        namesakes = sum(x.name.casefold() == file.name.casefold() for x in places)
+        places[file] = Path(str(namesakes + 1) if namesakes else "", file.name)
+    if ages:
+        options = options | {"ages": {name: places[file] for name, file in ages.items()}}
+    return places, options
 
 
 def reading(files: Sequence[PurePath], options: Mapping[str, Any]) -> list[str]:

@@ -38,6 +38,9 @@ class Series:
         """The values from year `first` to year `last`, both included."""
         return self._part(_span(self.years, first, last))
 
+    def _mapped(self, change: Callable[[Floats], Floats]) -> "Series":
+        return Series(self.years, change(self.values), self.cv)
+
     def _part(self, span: slice) -> "Series":
         cv = None if self.cv is None else self.cv[span]
         return Series(self.years[span], self.values[..., span], cv)

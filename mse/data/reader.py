@@ -1,7 +1,7 @@
 """Read a stock's data from the tables that its analyst already has."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from mse.data.across import upright
 from mse.data.ages import ages_with_notes
 from mse.data.catches import catch_unit, read_catches
 from mse.data.columns import DataColumn, find_columns
-from mse.data.fishery import AgeComposition, Data, LengthComposition, Series
+from mse.data.fishery import AgeComposition, Data, LengthComposition, Series, checked_index
 from mse.data.headings import key
 from mse.data.indices import read_index, require_overlap
 from mse.data.lengths import lengths_with_notes
@@ -67,6 +67,40 @@ def read_data(
     return data
 
 
+def read_indices(
+    *sources: Source,
+    index: Names = None,
+    ignore: Names = None,
+    sheet: Names = None,
+    decimal: str | None = None,
+    zeros: str | None = None,
+    se: str | None = None,
+    encoding: str | None = None,
+    stock: str | None = None,
+) -> dict[str, Series]:
+    """Read indices by name from tables that need no catches. The options are `read_data`'s."""
+    given = dict(locals())
+    indices, notes = indices_with_notes(*given.pop("sources"), **given)
+    for note in (x for x in notes if x.warns):
+        warnings.warn(note.text, ResultWarning, stacklevel=2)
+    return indices
+
+
+def indices_with_notes(*sources: Source, **given: Any) -> tuple[dict[str, Series], list[Note]]:
+    options, notes = Options.of(**given), list[Note]()
+    columns = _columns(sources, options, notes)
+    for column in [c for c in columns if c.kind == "catch"]:
+        column.leave_out("only indices are read")
+    indices, remarks = _indices(columns, options)
+    if not indices:
+        found = ", ".join(repr(column.heading) for column in columns[:20])
+        raise InputError(
+            f"No index was found; the columns are {found}. Name one with {say('index', 'NAME')}."
+        )
+    notes = [*doubts.warnings(columns), *notes, *_describe(columns, remarks)]
+    return {name: checked_index(name, x) for name, x in indices.items()}, notes
+
+
 class Reading(NamedTuple):
     data: Data
     notes: list[Note]
@@ -86,39 +120,15 @@ def read(
 
     `sample_size` is for the ages.
     """
-    if not sources:
-        raise InputError("No data were given. Give one or more files.")
     ranges.check("unit", unit, str | None)
     options, notes = Options.of(**given), list[Note]()
-    grids = upright(read_grids(sources, options), options, notes)
-    tables = {t: find_columns(t, options, notes) for t in find_tables(grids, options, notes)}
-    if options.stock is not None and not any(table.is_of_stock for table in tables):
-        raise InputError(
-            f"No column of {', '.join(t.grid.source for t in tables)} names the stock "
-            f"{options.stock!r}. Correct the name or leave it out. Where each stock has its own "
-            f"column or sheet, give {say('catch', 'NAME')} or {say('sheet', 'NAME')}."
-        )
-    columns = [column for found in tables.values() for column in found]
-    namesakes.name_by_file(columns)
-    roles.assign(tables, options)
-    limit("The data set", sum(c.kind in ("catch", "index") for c in columns), MAX_SERIES, "series")
+    columns = _columns(sources, options, notes)
     _require_catches(columns)
-    _require_distinct(columns)
-
-    for column in columns:
-        column.label = column.name
     unused = [c for c in columns if c.kind == "other"]
     fleets = read_catches([c for c in columns if c.kind == "catch"], unused, options)
     guesses.added(list(fleets))
     years = np.array(list(next(iter(fleets.values()))))
-    indices, remarks = {}, {}
-    for column in [c for c in columns if c.kind == "index"]:
-        series, remarks[column] = read_index(column, options)
-        if len(series):
-            require_overlap(column, series, years[0], years[-1])
-            indices[column.name] = series
-        else:
-            column.leave_out("it is empty")
+    indices, remarks = _indices(columns, options, (years[0], years[-1]))
     for column in fleets if options.add_rows else []:
         remarks[column] = "each year's rows are added up"
         notes += map(column.table.grid.warning, column.sums[1])
@@ -145,11 +155,52 @@ def read(
     return Reading(data, [note for note in notes if not note.warns], doubts.settled(columns))
 
 
+def _columns(sources: Sequence[Source], options: Options, notes: list[Note]) -> list[DataColumn]:
+    """Each with its role."""
+    if not sources:
+        raise InputError("No data were given. Give one or more files.")
+    grids = upright(read_grids(sources, options), options, notes)
+    tables = {t: find_columns(t, options, notes) for t in find_tables(grids, options, notes)}
+    if options.stock is not None and not any(table.is_of_stock for table in tables):
+        raise InputError(
+            f"No column of {', '.join(t.grid.source for t in tables)} names the stock "
+            f"{options.stock!r}. Correct the name or leave it out. Where each stock has its own "
+            f"column or sheet, give {say('catch', 'NAME')} or {say('sheet', 'NAME')}."
+        )
+    columns = [column for found in tables.values() for column in found]
+    namesakes.name_by_file(columns)
+    roles.assign(tables, options)
+    limit("The data set", sum(c.kind in ("catch", "index") for c in columns), MAX_SERIES, "series")
+    _require_distinct(columns)
+    for column in columns:
+        column.label = column.name
+    return columns
+
+
+def _indices(
+    columns: list[DataColumn], options: Options, catch_years: tuple[int, int] | None = None
+) -> tuple[dict[str, Series], dict[DataColumn, str]]:
+    indices, remarks = {}, {}
+    for column in [c for c in columns if c.kind == "index"]:
+        series, remarks[column] = read_index(column, options)
+        if len(series):
+            if catch_years:
+                require_overlap(column, series, *catch_years)
+            indices[column.name] = series
+        else:
+            column.leave_out("it is empty")
+    return indices, remarks
+
+
+class NoCatches(InputError):
+    """The tables may still hold indices."""
+
+
 def _require_catches(columns: list[DataColumn]) -> None:
     if not any(column.kind == "catch" for column in columns):
         sources = ", ".join(dict.fromkeys(column.source for column in columns)) or "the data"
         found = ", ".join(repr(column.heading) for column in columns[:20])
-        raise InputError(
+        raise NoCatches(
             f"No catches were found in {sources}; the columns are {found}. Add the file of "
             f"catches, head their column 'catch', or give {say('catch', 'NAME')}."
         )

@@ -83,7 +83,7 @@ class Observations:
 
         def part(whole: Any) -> Any:
             if isinstance(whole, Series):
-                return Series(whole.years, _rows(whole.values, rows), whole.cv)
+                return whole._mapped(lambda values: _rows(values, rows))
             if isinstance(whole, np.ndarray):
                 return _rows(whole, rows)
             if isinstance(whole, AgeComposition | LengthComposition):
