@@ -24,7 +24,13 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Tutorials: [tutorial-assessment.md, tutorial.md, tutorial-life-history.md, ices.md, migration.md]
+  - Tutorials:
+      - tutorial-assessment.md
+      - tutorial-reconditioning.md
+      - tutorial.md
+      - tutorial-life-history.md
+      - ices.md
+      - migration.md
   - The stock:
       - assessments.md
       - formats.md

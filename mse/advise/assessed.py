@@ -109,8 +109,8 @@ def updated(
     if last < since <= end:
         raise InputError(
             "The procedure reads the assessment, and catches alone give no new assessed numbers "
-            f"or biomass. Add an index or samples for {spans(range(since, end + 1))}, or give a "
-            "new assessment with --assessment PATH."
+            f"or biomass. Add samples for {spans(range(since, end + 1))} or an index that also "
+            "covers the assessed years, or give a new assessment with --assessment PATH."
         )
     if since <= last < end:
         warnings.append(f"No observation after {last} updates the assessment, but only catches.")
@@ -136,7 +136,9 @@ def estimates(model: Any, shortcut: Shortcut) -> tuple[list[Observed], list[str]
     if not (model.updates or past.is_refitted):
         doubts = []
     elif model.later.years or past.is_refitted:
-        doubts.insert(0, f"The procedure reads no official assessment, but {record.source}.")
+        doubts.insert(
+            0, f"The assessment that is read is not the official one. It is from {record.source}."
+        )
     exact = Scenario(model, shortcut=Shortcut(lag=shortcut.lag, at_age=shortcut.at_age))
     count = len(record.draws["K"])
     futures = Futures(exact, Posterior(record.draws, noisy=False), range(count), years=1, seed=0)

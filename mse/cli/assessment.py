@@ -212,6 +212,9 @@ def _for_others(model: Any, notes: list[str]) -> dict[str, Any]:
     }
     if not ongoing:
         notes.append("Note: no index goes on, so no procedure that steers by one is tested.")
+    ends = {name: model.data.indices[name].years[-1] + x.every for name, x in ongoing.items()}
+    current = [name for name, due in ends.items() if due >= model.managed_year]
+    named = bool(model.updates) and 0 < len(current) < len(ongoing)
     reach = 2 * max((x.every for x in ongoing.values()), default=1) + 1
     points, catch = _typical_msy(model), model.fishery.under_tac(model.data)
     rate, record = points["msy"] / points["b_msy"], model.parts.past.draws(True)
@@ -219,6 +222,7 @@ def _for_others(model: Any, notes: list[str]) -> dict[str, Any]:
     return {
         "aged": model.assessment.ages is not None,
         "ongoing": bool(ongoing),
+        "steering": f"{starter.literal(current)}, " * named,
         "judged": model.managed_year + (5 if depleted else 1),
         "reach": f", stale_after={reach}" if reach > 3 else "",
         "window": max(reach, 5),
