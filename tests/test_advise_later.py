@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.advise.assessed import renewed
 from operating_models import Assessed, Production
 from procedures import (
     Empirical,
@@ -103,7 +104,7 @@ def test_a_plain_function_is_asked_only_for_what_it_reads(base):
         except Exception:
             return 1.0
 
-    alone = {"survey": series(LATER), "longline": series({LAST: 1e9, LAST + 1: 1e9})}
+    alone = {"survey": series(LATER), "longline_index": series({LAST: 1e9, LAST + 1: 1e9})}
     found = advice(base, on_survey, alone)
     assert (found.tac, found.warnings) == (LATER[LAST + 3], [])
     assert advice(base, on_catch, since()).tac == pytest.approx(np.mean(list(CATCH.values())))
@@ -119,7 +120,7 @@ def test_a_plain_function_is_asked_only_for_what_it_reads(base):
 @pytest.mark.parametrize(
     ("index", "given", "words"),
     [
-        (None, {"survey": LATER}, "the index 'longline' for 2025-2027"),
+        (None, {"survey": LATER}, "the index 'longline_index' for 2025-2027"),
         ("survey", {"survy": LATER}, "the index 'survey' for 2025-2027"),
         ("survey", {"survey": {LAST: SURVEY[LAST] * 1.2} | LATER}, "Give all of it, from 2005"),
         ("survey", {"survey": {k: x / 1000 for k, x in LATER.items()}}, "same scale"),
@@ -142,9 +143,14 @@ def test_a_whole_record_without_an_index_leaves_it_out(base):
     data = mse.Data(base.data.catches, {"survey": base.data.indices["survey"]})
     found = advice(base, by_slope(None), data)
     assert found.tac == pytest.approx(100 * (1 + slope(SURVEY)), rel=1e-5)
-    assert "lack the index 'longline'" in " ".join(found.warnings)
-    for rule in (by_slope("longline"), lambda observed: observed.indices["longline"].values[-1]):
-        with pytest.raises(mse.InputError, match="lack the index 'longline', which the procedure"):
+    assert "lack the index 'longline_index'" in " ".join(found.warnings)
+    for rule in (
+        by_slope("longline_index"),
+        lambda observed: observed.indices["longline_index"].values[-1],
+    ):
+        with pytest.raises(
+            mse.InputError, match="lack the index 'longline_index', which the procedure"
+        ):
             advice(base, rule, data)
 
 
@@ -182,7 +188,6 @@ def test_the_shortcut_is_the_median_of_the_updated_model(base):
         found, model = advice(base, ON_BIOMASS, data), base.update(data)
         (fit,) = study(model, ON_BIOMASS).fit().fits.values()
         assert found.year == LAST + 4
-        # The replicates are taken from the draws at random.
         assert found.tac == pytest.approx(0.1 * fit.draws()["biomass"].median(), rel=1e-6)
         assert found.tac == advice(model, ON_BIOMASS).tac
         assert "not the official one" in " ".join(found.warnings)
@@ -195,6 +200,16 @@ def test_the_shortcut_of_a_refit_is_its_mode(base):
     made = study(model.update(data), ON_BIOMASS, method=mse.Mode())
     first = made.run(workers=1, progress=False).dataset["tac"].sel(year=LAST + 4).values
     np.testing.assert_allclose(first, advice(model, ON_BIOMASS, data).tac, rtol=1e-6)
+
+
+def test_a_rule_on_a_refit_is_told_the_M_that_it_was_tested_with(base):
+    def rule(observed):
+        return 1000 * observed.life_history["M"]
+
+    made = study(base.refit(M=0.35), rule, method=mse.Mode())
+    first = made.run(workers=1, progress=False).dataset["tac"].sel(year=LAST + 1).values
+    np.testing.assert_allclose(first, made.advise("rule").tac, rtol=1e-6)
+    assert first.min() > 1.1 * advice(base, rule).tac
 
 
 def test_the_shortcut_for_an_earlier_year_does_not_know_the_later_ones(base):
@@ -249,8 +264,6 @@ def test_a_new_assessment_that_ends_before_the_study_is_carried_on(ices):
 
 
 def test_a_new_assessment_brings_its_own_limits():
-    from mse.advise.assessed import renewed
-
     old, new = (
         ices_stock.assessment(last=year).replace(limits={"Blim": x})
         for year, x in ((2024, 1500.0), (2026, 2000.0))

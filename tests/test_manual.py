@@ -19,6 +19,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tests import made_up_later
 from tests.assessment import made_up, small_stock
 from tests.cli.test_new import command  # noqa: F401
 
@@ -49,6 +50,8 @@ def lay_out_files(page):
         rows = "".join(f"{length},{n},{n}\n" for length, n in fish)
         year = date.today().year  # `mse new` starts its study in the present.
         Path("lengths.csv").write_text(f"length,{year - 2},{year - 1}\n{rows}")
+    if "since.csv" in text:
+        made_up_later.write(Path())
     if "check stock.csv" in text:
         Path("stock.csv").write_text("year,catch,cpue,Xa\n2001,90,1.2,3.1\n2002,80,1.1,5.7\n")
     for file in set(re.findall(r"\w+\.xlsx", text)):

@@ -84,9 +84,8 @@ class ImportAdviser:
         return replay
 
     def _prepared(self, data: Data, known: Sequence[Observed]) -> Replayed:
-        given = [
-            (name, x.years[-1]) for name, x in (*self._indices.items(), *self._lengths.items())
-        ]
+        each: Mapping[str, Any] = {**self._lengths, **self._indices}
+        given = [(name, int(x.years[-1])) for name, x in each.items()]
         return self._question.prepared(
             data,
             assessed=known,

@@ -1,7 +1,7 @@
 """Read a stock's data from the tables that its analyst already has."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -155,7 +155,7 @@ def read(
     return Reading(data, [note for note in notes if not note.warns], doubts.settled(columns))
 
 
-def _columns(sources: Sequence[Source], options: Options, notes: list[Note]) -> list[DataColumn]:
+def _columns(sources: tuple[Source, ...], options: Options, notes: list[Note]) -> list[DataColumn]:
     """Each with its role."""
     if not sources:
         raise InputError("No data were given. Give one or more files.")
