@@ -60,8 +60,8 @@ def read(
             indices, notes = reader.indices_with_notes(*files, **options)
         except InputError as other:
             raise InputError(
-                f"{other} The data were read as indices alone, as no catches were found. If they hold "
-                "any, name each with --catch NAME."
+                f"{other} The data were read as indices alone, as no catches were found. "
+                "If they hold any, name each with --catch NAME."
             ) from None
         return LaterFiles(files, options, indices, [x.text for x in notes if x.warns], seen)
     return LaterFiles(files, options, data, data.notes, seen)
