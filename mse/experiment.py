@@ -14,7 +14,7 @@ from mse.analysis.scoring import Statistics, about, resolve
 from mse.analysis.tuning import Tuned, statistics_used
 from mse.analysis.weights import Weights, check_weights
 from mse.assessment.model import Assessment
-from mse.data.fishery import Data, LengthComposition
+from mse.data.fishery import Data, LengthComposition, Series
 from mse.errors import InputError, ResultWarning
 from mse.inference.problem import Method
 from mse.inference.sampler import Sampler
@@ -126,7 +126,7 @@ class Experiment(Spec):
         self,
         procedure: str,
         *,
-        data: Data | None = None,
+        data: Data | Mapping[str, Series] | None = None,
         last_tac: float | None = None,
         year: int | None = None,
         scenario: str | None = None,

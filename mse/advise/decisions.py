@@ -17,12 +17,8 @@ from mse.errors import InputError, spans, unknown
 from mse.io import privacy
 from mse.management.manager import Decision, Manager
 from mse.management.procedure import Flag, Observations, Procedure, Schedule
-from mse.model.assessed_past import AssessedPast
-from mse.model.contract import OperatingModel
 from mse.model.fishery import Fishery
-from mse.model.stock import complete
 from mse.numerics.arrays import Floats
-from mse.priors.values import Values
 from mse.settings import checks
 from mse.simulation.ledger import Ledger
 from mse.simulation.observer import Observed
@@ -93,14 +89,6 @@ class Question:
         return replay
 
 
-def _refitted_mode(model: OperatingModel) -> Values | None:
-    """A refit's life history, such as its M, is known only from its parameters."""
-    past = model.parts.past
-    if isinstance(past, AssessedPast) and past.is_refitted and (best := past.draws(False)):
-        return model.prepare(complete(model, best.draws, 1))
-    return None
-
-
 def _with_known(data: Data, schedule: Schedule, fishery: Fishery) -> Data:
     """With the known catches that carry on from the data, split among fleets as in the loop."""
     while (year := int(data.years[-1]) + 1) in schedule.catches:
@@ -160,10 +148,7 @@ class Replayed:
             room=len(self.assessed),
             delay=self.schedule.lag,
             last_tac=math.nan,
-            p=_refitted_mode(model),
         )
-        for name in self.ledger.records("indices").keys() - self.data.indices.keys():
-            del self.ledger.sources["indices", name]  # which a ledger with parameters keeps open
         self.ledger.first_year, self.ledger.known = self.first, self.schedule.catches
         for source, year, values in self.assessed:
             self.ledger.sources[source.key][1].add(year, values)

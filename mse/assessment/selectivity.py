@@ -92,7 +92,8 @@ class SelectivityCurve:
 
 
 def _expit(x: Floats) -> Floats:
-    return 1 / (1 + np.exp(np.minimum(-x, 60)))
+    result: Floats = 1 / (1 + np.exp(np.minimum(-x, 60)))
+    return result
 
 
 def _logistic(x: Floats, own: list[Floats], extra: list[Floats] | None) -> Floats:
@@ -110,4 +111,5 @@ def _steps(count: int, own: list[Floats], codes: Floats) -> Floats:
             step = own[age]
         logs.append(logs[-1] + step)
     table, young = np.stack(logs), int(np.argmin([*(codes == -1000), False]))
-    return np.exp(table - table.max(axis=0)) * (np.arange(count) >= young)[:, None]
+    result: Floats = np.exp(table - table.max(axis=0)) * (np.arange(count) >= young)[:, None]
+    return result

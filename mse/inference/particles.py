@@ -88,7 +88,7 @@ def _resampled(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
 
 
 def _stirred(normals: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """A step that keeps the particles' own normal distribution, and its log odds under the prior."""
+    """A step that keeps the particles' normal distribution, and its log odds under the prior."""
     mean, size = normals.mean(axis=1, keepdims=True), len(normals)
     root = np.linalg.cholesky(np.atleast_2d(np.cov(normals)) + 1e-8 * np.eye(size))
     white, angle = np.linalg.solve(root, normals - mean), rng.uniform(0.3, 1.5, normals.shape[1])

@@ -90,8 +90,8 @@ class Asked(NamedTuple):
         return isinstance(self.method, SamplingMethod) or bool(getattr(self.method, "draws", 0))
 
 
-class FittedSamples(NamedTuple):
-    """One source's ages or lengths. Tables are years by bins: effective counts, and fitted shares."""
+class SampleFit(NamedTuple):
+    """One source's ages or lengths, years by bins: effective counts, and fitted shares."""
 
     source: str
     kind: str
@@ -108,7 +108,7 @@ class Refitted:
 
     nll: Mapping[str, float]
     """At the mode, by series, before the user's weights."""
-    samples: Sequence[FittedSamples]
+    samples: Sequence[SampleFit]
     log_evidence: float | None
     hindcasts: Mapping[str, Mapping[int, float]]
     """By index and year: its value as predicted from the earlier observations."""

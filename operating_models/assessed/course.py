@@ -79,9 +79,9 @@ class Course:
         missing = [x not in given for x in fleets] & ~planned.steady & (last > 0)
         if missing.any():
             raise InputError(
-                f"The new catches leave out {', '.join(itertools.compress(fleets, missing))}, which "
-                f"fished in {self.later.start - 1}. Give 0 for a fleet that has stopped, or give "
-                "one column with the total."
+                f"The new catches leave out {', '.join(itertools.compress(fleets, missing))}, "
+                f"which fished in {self.later.start - 1}. Give 0 for a fleet that has stopped, or "
+                "give one column with the total."
             )
         found = np.array(
             [given.get(k, x * s) for k, x, s in zip(fleets, last, planned.steady, strict=True)]

@@ -18,6 +18,8 @@ from mse.settings.spec import Spec
 MOST_YEARS = 30
 _REVISED = 0.05
 """A catch or an index value within this of the assessment's is the same one, rounded."""
+_SHIFTED = 0.005
+"""The same for the mean of an index's values, in which rounding cancels."""
 _FEWEST, _SETTLED = 3, 5
 """Values of an added index: in all, and in the assessed years before it can move the draws."""
 
@@ -100,7 +102,8 @@ class Later:
 
     @property
     def sampled(self) -> bool:
-        return any(x.years[-1] >= self.first for x in (*self.ages.values(), *self.lengths.values()))
+        kinds = self.ages, self.lengths
+        return any(x.years[-1] >= self.first for kind in kinds for x in kind.values())
 
     @property
     def observed(self) -> bool:
@@ -124,8 +127,8 @@ class Later:
             )
         if data.years[0] > known:
             raise InputError(
-                f"The catches so far end in {known - 1}, and the new ones start in {data.years[0]}. "
-                "Give every year between."
+                f"The catches so far end in {known - 1}, and the new ones start in "
+                f"{data.years[0]}. Give every year between."
             )
         if data.years[-1] >= self.first + MOST_YEARS:
             raise InputError(
@@ -183,7 +186,8 @@ class Later:
             return
         old = self.indices[name]
         years, i, j = np.intersect1d(old.years, series.years, return_indices=True)
-        if (changed := np.abs(series.values[j] / old.values[i] - 1) > _REVISED).any():
+        gaps = np.log(series.values[j] / old.values[i])
+        if (changed := (np.abs(gaps) > _REVISED) | (abs(gaps.sum()) > _SHIFTED * len(gaps))).any():
             raise InputError(
                 f"The index {name!r} differs from the one so far in {spans(years[changed])}, so "
                 "it may have been standardised again, on another scale. Give it a new name, "
@@ -223,6 +227,8 @@ class Later:
 
     def _add_samples(self, kind: str, name: str, table: Any) -> None:
         self._within(f"The {kind} of {name!r}", table.years)
+        if name == "catch" and len(self._own.catches) == 1:
+            (name,) = self._own.catches
         if table.years[0] < self.first:
             self.notes.append(
                 f"The {kind} of {name!r} before {self.first} are shown to procedures, but do not "

@@ -24,7 +24,7 @@ from mse.settings.ranges import check_fields
 from operating_models.assessed.aged import AgedImport
 from operating_models.assessed.later import Update
 from operating_models.assessed.production import ProductionImport
-from operating_models.assessed.refit.settings import Refitting
+from operating_models.assessed.refitting import Refitting
 from operating_models.assessed.settings import AssessedSettings, Usual
 from operating_models.biology import FromYears
 

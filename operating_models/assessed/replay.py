@@ -48,6 +48,10 @@ class Replay(Reconstruction):
         wanted = list(self.course.wanted[year] * self._ones)
         return AnnualCycle(tables, numbers, recruits, wanted, None, MOST_TAKEN)
 
+    def _process_error(self, year: int) -> Floats | float:
+        """On the survivors that reach a year."""
+        return 1.0
+
     def year(self, year: int) -> Year:
         if self._origin and year < self.since:
             return self._origin.year(year)
@@ -89,8 +93,7 @@ class Replay(Reconstruction):
             self._latest = year, (cycle := self._fish(year, tables, numbers, recruits))
             if year not in self._done:
                 self._done[year] = cycle.spawning, cycle.recruits * self._ones
-                error = 1.0 if self._origin else self.course.process_error.get(year + 1, 1.0)
-                self._starts[year + 1] = dense(cycle.survivors() * error)
+                self._starts[year + 1] = dense(cycle.survivors() * self._process_error(year + 1))
         return self._latest[1]
 
     def _spawning(self, year: int) -> Floats:

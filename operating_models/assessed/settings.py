@@ -19,7 +19,7 @@ from operating_models.assessed.cap import USUAL_CAP
 from operating_models.assessed.fitted import FittedRecruitment
 from operating_models.assessed.later import Later, Update
 from operating_models.assessed.recruitment import AssessedRecruitment
-from operating_models.assessed.refit.settings import Refitting
+from operating_models.assessed.refitting import Refitting
 from operating_models.assessed.sample import USUAL_ERROR
 from operating_models.assessed.yearly import Yearly
 from operating_models.biology import FromYears

@@ -68,14 +68,11 @@ class UpdatedDraws(DrawBuilder):
         if noisy:
             return self._posterior[0]
         if not self.model.later.observed:
-            own, years = self._own(False), len(self.model.later.years)
-            if np.isinf(
-                self._misfit(
-                    past := self._carried(own, np.zeros((years, 1))), {}, np.zeros(1, np.int64)
-                )
-            ):
+            own = self._own(False)
+            carried = self._carried(own, np.zeros((len(self.model.later.years), 1)))
+            if np.isinf(self._misfit(carried, {}, np.zeros(1, np.int64))):
                 raise InputError("The assessment's stock cannot supply the new catches.")
-            return own | self._recruits(past)
+            return own | self._recruits(carried)
         # No optimiser can move an assessment's draws, so the most central one stands for a mode.
         draws = self._posterior[0]
         past = self.population.past(draws)

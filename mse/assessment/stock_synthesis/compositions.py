@@ -1,6 +1,7 @@
 """The ages and lengths that a run fitted, from CompReport.sso and the report's ageing error."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -13,18 +14,18 @@ from mse.assessment.stock_synthesis.fleets import Selection
 from mse.assessment.stock_synthesis.layout import FleetDefinition
 from mse.assessment.stock_synthesis.report import Report, ReportTable, floats, number
 from mse.errors import InputError
-from mse.numerics.arrays import Floats
+from mse.numerics.arrays import Bools, Floats, Ints
 
 _KINDS = {"AGE": "ages", "LEN": "lengths"}
 _HEADINGS = {"pick_gender": "sexes", "pick_sex": "sexes", "n": "nsamp_adj", "rep": "repl."}
-_OF_SAMPLE = ("fleet", "kind", "seas", "time", "sexes", "part", "ageerr", "lbin_lo", "lbin_hi")
+_OF_SAMPLE = ["fleet", "kind", "seas", "time", "sexes", "part", "ageerr", "lbin_lo", "lbin_hi"]
 _OF_SAMPLE += ("yr", "repl.", "nsamp_adj", "suprper")
 _NEGLIGIBLE = 1e-9
 """Smaller chances of a length or of a misreading are dropped, which halves a refit's work."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Sample:
+class _ReportedSample:
     about: dict[str, str]
     rows: Floats
     """[row]: the sex, the bin, and the observed and the fitted share."""
@@ -33,7 +34,7 @@ class _Sample:
         return number(self.about[column])
 
 
-def _samples(text: str) -> Iterator[_Sample]:
+def _samples(text: str) -> Iterator[_ReportedSample]:
     lines = files.lines("CompReport.sso", text, max(text.find("Composition_Database"), 0))
     next(lines, "")
     heading = ReportTable("", next(lines, "").split(), []).heading
@@ -44,7 +45,7 @@ def _samples(text: str) -> Iterator[_Sample]:
         raise InputError("it is truncated")
     about, own = ([heading.index(x) for x in y] for y in (_OF_SAMPLE, ("sex", "bin", "obs", "exp")))
     rows = (x for x in map(str.split, lines) if len(x) == len(heading) and x[-1] == "_")
-    # The sexes of one sample of lengths can differ in the columns of a range that it has no use for.
+    # A sample of lengths has no use for its range, and its sexes can differ in it.
     ranges = {heading.index(x) for x in ("lbin_lo", "lbin_hi")}
 
     def sample(row: list[str]) -> list[str]:
@@ -53,11 +54,17 @@ def _samples(text: str) -> Iterator[_Sample]:
     for words, same in itertools.groupby(rows, sample):
         if words[1] in _KINDS:
             values = floats([[row[k] for k in own] for row in same])
-            yield _Sample(dict(zip(_OF_SAMPLE, words, strict=True)), values)
+            yield _ReportedSample(dict(zip(_OF_SAMPLE, words, strict=True)), values)
+
+
+def _listed(text: str, start: str) -> Floats:
+    found = re.search(f"{start}(.*)", text, re.IGNORECASE)
+    result: Floats = floats([found[1].split() if found else []])[0]
+    return result
 
 
 def _ageing(report: Report) -> dict[int, tuple[Floats, Floats]]:
-    """By its number: the bins, and [true age, bin]. The report lists the oldest bin first."""
+    """By its number: the bins, and [true age, bin]. The report lists them once for each sex."""
     found: dict[int, list[list[str]]] = {}
     for words in itertools.islice(report.lines("AGE_AGE_KEY"), 1, None):
         if words[:1] == ["KEY:"]:
@@ -66,8 +73,9 @@ def _ageing(report: Report) -> dict[int, tuple[Floats, Floats]]:
             rows.append(words)
         elif words and words[0] not in ("mean", "SD", "#"):
             break
-    tables = {key: floats(rows[::-1]) for key, rows in found.items() if rows}
-    return {key: (x[:, 0], x[:, 1:].T) for key, x in tables.items()}
+    tables = {key: floats(rows) for key, rows in found.items() if rows}
+    once = {key: x[np.unique(x[:, 0], return_index=True)[1]] for key, x in tables.items()}
+    return {key: (x[:, 0], x[:, 1:].T) for key, x in once.items()}
 
 
 class CompReport:
@@ -79,7 +87,14 @@ class CompReport:
         self._ageing = _ageing(self.layout.report)
 
     def read(self, text: str) -> tuple[Composition, ...]:
-        layout, groups = self.layout, dict[tuple[object, ...], list[_Sample]]()
+        head = text[: max(text.find("Composition_Database"), 0)]
+        self._sizes = _listed(head, r"Data_Bin:.*\n *Length:")
+        self._joined = {
+            "LEN": _listed(head, "thru_sizedata_bin:?"),
+            "AGE": _listed(head, "thru_age_?data_bin:?"),
+        }
+        """By fleet: the young males that are counted with the females, in bins."""
+        layout, groups = self.layout, dict[tuple[object, ...], list[_ReportedSample]]()
         for x in _samples(text):
             if not (layout.first <= x["yr"] <= layout.last and x["nsamp_adj"] > 0):
                 continue
@@ -102,7 +117,7 @@ class CompReport:
             weight *= share if share > 0 else 1.0
         return weight
 
-    def _when(self, fleet: FleetDefinition, sample: _Sample) -> Survey:
+    def _when(self, fleet: FleetDefinition, sample: _ReportedSample) -> Survey:
         layout, season = self.layout, int(sample["seas"]) - 1
         elapsed = sample["time"] - sample["yr"] - layout.seasons[:season].sum()
         timing = float(np.clip(elapsed / layout.seasons[season], 0, 1))
@@ -123,14 +138,14 @@ class CompReport:
             return kept if part == 2 else np.maximum(met - kept, 0)
         return met
 
-    def _composition(self, samples: list[_Sample]) -> Composition | None:
+    def _composition(self, samples: list[_ReportedSample]) -> Composition | None:
         layout, first = self.layout, samples[0]
         fleet, kind = layout.fleets[int(first["fleet"]) - 1], first.about["kind"]
         if not (weight := self._weight(fleet, kind)) > 0:
             return None
         when, by_age = self._when(fleet, first), self.selection.by_sex("Asel", fleet)
         key = self.lengths.key({})
-        lows = np.zeros(1) if key is None else key.edges[:-1]
+        lows = (edges := np.zeros(2) if key is None else key.edges)[:-1]
         windows = np.array([(lows >= x["lbin_lo"]) & (lows <= x["lbin_hi"]) for x in samples])
         conditional = kind == "AGE" and key is not None and not windows.all()
         by_length = self._by_length(fleet, first["part"])
@@ -143,13 +158,13 @@ class CompReport:
         files.check_size("CompReport.sso", len(samples) * sexes * len(bins))
         shares = np.full((2, len(samples), sexes * len(bins)), np.nan)
         variants: dict[tuple[object, ...], int] = {}
-        into, chosen = [], []
+        into, chosen = list[Floats](), []
         for row, x in enumerate(samples):
             places = bins.searchsorted(x.rows[:, 1]) + len(bins) * (x.rows[:, 0] == 2) * (sexes - 1)
             shares[:, row, places] = x.rows[:, 2:].T
             alike = x["ageerr"], x["sexes"], places.tobytes()
             if variants.setdefault(alike, len(into)) == len(into):
-                into.append(self._into(x, bins, np.isfinite(shares[0, row]), lows))
+                into.append(self._into(x, bins, np.isfinite(shares[0, row]), edges))
                 files.check_size("CompReport.sso", len(into) * into[0].size)
             chosen.append(variants[alike])
         if not np.allclose(np.nansum(shares, axis=2), 1, atol=0.01):
@@ -177,18 +192,27 @@ class CompReport:
             windows=windows if conditional else None,
         )
 
-    def _into(self, sample: _Sample, bins: Floats, has: Floats, lows: Floats) -> Floats:
+    def _into(self, sample: _ReportedSample, bins: Floats, has: Bools, edges: Floats) -> Floats:
         """[group, age or length, bin]. A sample's first and last bins take in their tails."""
         if sample.about["kind"] == "AGE":
             classes, spread = self._ageing[int(sample["ageerr"])]
-        else:
-            classes, spread = lows + 1e-6, np.eye(len(lows))
+        else:  # A class that straddles two bins is split between them.
+            classes = self._sizes if len(self._sizes) else bins
+            under = np.clip((classes[1:] - edges[:-1, None]) / np.diff(edges)[:, None], 0, 1)
+            spread = np.diff(under, prepend=0, append=1)
         sex, by_sex = self.layout.sex, has.reshape(-1, len(bins))
+        each = self._joined[sample.about["kind"]]
+        joined = each[min(int(sample["fleet"]), len(each)) - 1] if len(each) else 0
+
+        def columns(half: int) -> Ints:
+            places = np.flatnonzero(by_sex[half])
+            under = np.maximum(bins[places].searchsorted(classes + 1e-6, side="right") - 1, 0)
+            return places[under] + half * len(bins)
+
         found = np.zeros((len(sex), len(spread), len(has)))
         for group, own in enumerate(sex.tolist()):
-            half = own - 1 if len(by_sex) == 2 else 0
             if sample["sexes"] in (0, 3, own) or sex.max() == 1:
-                places = np.flatnonzero(by_sex[half])
-                under = np.maximum(bins[places].searchsorted(classes, side="right") - 1, 0)
-                found[group] = spread @ np.eye(len(has))[places[under] + half * len(bins)]
+                apart = own == 2 == len(by_sex) and np.arange(len(classes)) >= joined
+                to = np.where(apart, columns(len(by_sex) - 1), columns(0))
+                found[group] = spread @ np.eye(len(has))[to]
         return found * (found > _NEGLIGIBLE)

@@ -20,7 +20,7 @@ from mse.assessment.stock_synthesis.layout import FleetDefinition
 from mse.assessment.stock_synthesis.parameters import mortality_parameters
 from mse.assessment.stock_synthesis.recruitment import curve_parameters
 from mse.assessment.stock_synthesis.report import Report, number, quantity
-from mse.assessment.stock_synthesis.selectivity import Curves
+from mse.assessment.stock_synthesis.selectivity import RunCurves
 from mse.errors import InputError
 
 _HELD = {
@@ -98,7 +98,7 @@ class RunFitting:
         self.active = active = _active(self.report)
         compositions = self._compositions()
         start = min((x.bins[0] for x in compositions if x.kind == "lengths"), default=0.0)
-        curves = Curves(indices.selection, active, start) if compositions else None
+        curves = RunCurves(indices.selection, active, start) if compositions else None
         M = mortality_parameters(layout, indices.M[[0, layout.count - 1], 0])
         code, labels = curve_parameters(self.report)
         extra = {k: self._label("q_extrasd", x) for k, x in indices.fleets.items()}
@@ -190,7 +190,7 @@ class RunFitting:
         for name, survey in self.indices.surveys.items():
             assert survey.catchability is not None
             groups.setdefault(float(survey.catchability[0]), []).append(name)
-        found = {}
+        found: dict[str, str | None] = {}
         for names in groups.values():
             fleets = [self.indices.fleets[name] for name in names]
             labels = [self._label("lnq_base", x) for x in fleets]

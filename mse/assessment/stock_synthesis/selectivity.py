@@ -26,7 +26,7 @@ _OTHER = re.compile(r"_(blk\d|dev|env|trend)")
 _SAME = 2e-3
 
 
-class Curves:
+class RunCurves:
     def __init__(self, selection: Selection, active: Mapping[str, Estimated], start: float) -> None:
         """`start` is the shortest length in the data, where a double normal begins."""
         self.selection, self.layout, self.active = selection, selection.layout, active

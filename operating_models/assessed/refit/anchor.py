@@ -12,11 +12,13 @@ import numpy as np
 from mse.inference import nearby
 from mse.inference.nuts import Density
 from mse.numerics.arrays import Floats
-from operating_models.assessed.refit.likelihood import LAST, SCARCITY
+from operating_models.assessed.refit.likelihood import BEND, LAST, SCARCITY
 from operating_models.assessed.refit.recruitment import SIZE
 from operating_models.assessed.refit.unknowns import Unknowns
 
 _TRUST = 0.03, 4.0
+_LEAST_GAIN = 10
+"""So that a slope of next to nothing brings no curvature."""
 _Unchanged = Callable[[float, Floats], Density]
 """The density of the assessment as it was, from a weight on its observations and a pull."""
 
@@ -25,19 +27,19 @@ class Anchor(NamedTuple):
     weight: float
     """On all the assessment's own observations."""
     pull: Floats
-    """Slopes: by each of the assessment's parameters, and by `SCARCITY` and `LAST`."""
+    """Slopes: by each of the assessment's parameters, and then `SCARCITY`, `LAST` and `BEND`."""
 
 
 def anchored(density: _Unchanged, unknowns: Unknowns, error: float | None) -> Anchor:
     """`error` is that of the log of the last spawning output, if the weight is to give it."""
     start, count = unknowns.start, len(unknowns.own)
-    none = np.zeros(count + 2)
+    none = np.zeros(count - SCARCITY)
 
     def slope(weight: float, pull: Floats) -> Floats:
         found: Floats = density(weight, pull)(start[None])[1][0]
         return found
 
-    scarcity, last = (slope(1, none) - slope(1, np.eye(count + 2)[k]) for k in (SCARCITY, LAST))
+    scarcity, last = (slope(1, none) - slope(1, np.eye(len(none))[k]) for k in (SCARCITY, LAST))
     ends, size = unknowns.values(start[:, None] + [-1e-5, 1e-5]), unknowns.names.index(SIZE)
     stretch = np.array([np.diff(ends[name])[0] / 2e-5 for name in unknowns.own])
 
@@ -45,7 +47,11 @@ def anchored(density: _Unchanged, unknowns: Unknowns, error: float | None) -> An
         # A steady pull towards a larger stock could go on for ever. Data see F, which has an end.
         own = slope(weight, none)
         part = max(own[size] / scarcity[size], 0) if scarcity[size] < 0 else 0.0
-        return Anchor(weight, np.append((own - part * scarcity)[:count] / stretch, [part, 0]))
+        pull = np.append((own - part * scarcity)[:count] / stretch, [part, 0, 0])
+        # It can gain about as much by giving way to that part as the rest can by leaving it.
+        gain = ((own @ nearby.root_at(density(weight, pull), start)) ** 2).sum()
+        pull[BEND] = 1 / (gain + _LEAST_GAIN)
+        return Anchor(weight, pull)
 
     def excess(log_weight: float) -> float:
         root = nearby.root_at(density(*at(float(np.exp(log_weight)))), start)

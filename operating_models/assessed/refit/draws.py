@@ -12,7 +12,7 @@ from mse.data.fishery import Series
 from mse.errors import InputError
 from mse.inference.sampler import Sampler
 from mse.model.assessed import Asked, AssessedDraws
-from mse.numerics.arrays import Floats, ratio, total
+from mse.numerics.arrays import Floats, added, ratio, total
 from mse.numerics.streams import generator
 from mse.priors import Prior
 from mse.priors.values import OF_PAST, Values
@@ -41,6 +41,8 @@ class RefittedPopulation(CarriedPopulation):
         if "past" in p:
             return super().past(p)
         own = {k.removeprefix(OF_PAST): x for k, x in p.items() if k.startswith(OF_PAST)}
+        if not own:  # as in advice, which has no draws
+            own = self.fitter.values(np.tile(self.fitter.mode.point, (len(p["K"]), 1)))
         return RefittedPast(self.described, own)
 
     @cached_property
@@ -88,7 +90,7 @@ class RefittedDraws(DrawBuilder):
         if gear.steady_rates is not None or gear.relative_rates is not None:
             years = range(max(yearly.managed - RECENT, yearly.first), yearly.managed)
             ours, theirs = (
-                sum(total(x.cycle(y).rates) for y in years) for x in (past, population.best)
+                added([total(x.cycle(y).rates) for y in years]) for x in (past, population.best)
             )
             values |= dict(zip(map(effort, yearly.fleets), ratio(ours, theirs, 1.0), strict=True))
         own = {OF_PAST + name: x for name, x in values.items()}

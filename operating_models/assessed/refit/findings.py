@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from mse.inference import progress
-from mse.model.assessed import Asked, FittedSamples, Refitted
+from mse.model.assessed import Asked, Refitted, SampleFit
 from mse.numerics.arrays import Floats
 from operating_models.assessed.carried import CarriedPopulation
 from operating_models.assessed.refit.fit import Fitter
 from operating_models.assessed.refit.past import RefittedPast
 
 _RESCALED = 0.1
+_ADRIFT = 4
 _MISSED = 0.1
 
 
@@ -23,7 +24,7 @@ def scope(population: CarriedPopulation) -> list[str]:
     fitting = assessment.fitting
     held = ["weights and maturity at age", "the sigma of recruitment", *fitting.held]
     if not assessment.deterministic:
-        held.append("the process error in survival")
+        held.append("how the process error in survival differs among ages")
     if not fitting.deviations:
         held += [
             "how selectivity and M change over the years",
@@ -104,14 +105,19 @@ def _on_mode(fitter: Fitter, past: RefittedPast) -> Iterator[str]:
         [described.course.best.spawning[year][0] for year in range(past.first, last + 1)]
     )
     times = float(np.exp(np.log(_spawning(past, last) / theirs).mean()))
-    if model.references.limits and abs(np.log(times)) > _RESCALED:
+    if not 1 / _ADRIFT < times < _ADRIFT:
+        yield (
+            f"The refit's spawning output is {times:,.3g} times the assessment's. Its data may no "
+            "longer tell the stock's size, as when M leaves no deaths for fishing to explain."
+        )
+    elif model.references.limits and abs(np.log(times)) > _RESCALED:
         yield (
             f"The refit's spawning output is {times:.2f} times the assessment's, but its limits "
             f"({', '.join(model.references.limits)}) are as given. Make sure that they suit it."
         )
 
 
-def _samples(fitter: Fitter, past: RefittedPast) -> Iterator[FittedSamples]:
+def _samples(fitter: Fitter, past: RefittedPast) -> Iterator[SampleFit]:
     """Each source's samples, added up by year over sexes, seasons and lengths."""
     samples, each = past.described.samples, defaultdict[tuple[str, str], list[Any]](list)
     for year in past.described.course.years:
@@ -133,7 +139,7 @@ def _samples(fitter: Fitter, past: RefittedPast) -> Iterator[FittedSamples]:
         widths = np.diff(bins, append=2 * bins[-1] - bins[-2])
         classes = bins.astype(np.int64) if kind == "ages" else bins + widths / 2
         fitted = table[:, 1] / table[:, 1].sum(axis=1, keepdims=True)
-        yield FittedSamples(source, kind, years, classes, table[:, 0], fitted)
+        yield SampleFit(source, kind, years, classes, table[:, 0], fitted)
 
 
 def _looking_back(

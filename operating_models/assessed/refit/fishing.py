@@ -52,7 +52,7 @@ class _Cycle(AnnualCycle):
         return lambda numbers: fish(s, None, self._rates(s, numbers))(numbers)
 
 
-class Catches:
+class Harvesting:
     def __init__(self, reference: Replay, free: bool) -> None:
         """If `free`, each area's F in each season is a parameter, and its catch has an error."""
         self.free, self._course, yearly = free, reference.course, reference.yearly
@@ -109,7 +109,8 @@ class Catches:
                 )
             else:
                 level = _solved(season, numbers, dense(first), catch)
-            return np.minimum(first * level[self._areas], own.limit)
+            result: Floats = np.minimum(first * level[self._areas], own.limit)
+            return result
 
         return _Cycle(year, numbers, recruits, rates)
 

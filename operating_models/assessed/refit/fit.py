@@ -13,19 +13,19 @@ from mse.numerics.arrays import Floats
 from mse.numerics.derivatives.graph import UntraceableError
 from mse.numerics.derivatives.tape import Tape, trace
 from operating_models.assessed.refit.anchor import Anchor, anchored
-from operating_models.assessed.refit.likelihood import Likelihood
+from operating_models.assessed.refit.likelihood import SCARCITY, Likelihood
 from operating_models.assessed.refit.past import CHANGED, RefittedPast
 from operating_models.assessed.refit.recruitment import SIZE, deviation
 
-_STAGES = (0.25, 0.5, 0.75)
-"""The user's changes are brought in by parts, as the old fit can be impossible under them."""
+_JOLT, _LEAST_STEP = 100, 0.002
+"""The log density that a step of the user's changes may cost before the fit follows it."""
 _RECENT = 8
 
 
 class Fitter:
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.unknowns = likelihood, likelihood.unknowns
-        self._none = np.zeros(len(self.unknowns.own) + 2)
+        self._none = np.zeros(len(self.unknowns.own) - SCARCITY)
 
     @cached_property
     def _tape(self) -> Tape:
@@ -63,12 +63,25 @@ class Fitter:
 
     @cached_property
     def mode(self) -> Peak:
+        """The changes are brought in by steps, as the old fit can be impossible under them."""
         point, root = self.unknowns.start, self._first_root
-        reached = progress.stage("finding the mode")
-        before, after = (self.density(changed=x)(point[None])[0][0] for x in (0, 1))
-        for part in _STAGES if not after > before - 100 else ():
-            point = nearby.climb(self.density(changed=part), point, root, 30, 0.1).point
-            reached(part)
+        done, step, drift, reached = 0.0, 1.0, 0 * point, progress.stage("finding the mode")
+        value = self.density(changed=0)(point[None])[0][0]
+        while done < 1:
+            step = min(step, 1 - done)
+            density = self.density(changed=done + step)
+            starts = np.array([point, point + step * drift])
+            if not (values := density(starts)[0]).max() > value - _JOLT and step > _LEAST_STEP:
+                step /= 2
+                continue
+            found = nearby.climb(density, starts[values.argmax()], root, 40, 0.1)
+            drift, point, value = (found.point - point) / step, found.point, found.value
+            done, step, root = done + step, 4 * step, nearby.root_at(density, point)
+            reached(done)
+        if not np.isfinite(value):
+            raise InputError(
+                "Under the refit's settings, no stock was found that gives the catches."
+            )
         return nearby.peak(self.density(), point, root)
 
     @cached_property

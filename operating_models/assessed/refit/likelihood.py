@@ -18,8 +18,9 @@ from operating_models.assessed.refit.past import CHANGED, Description, RefittedP
 from operating_models.assessed.refit.unknowns import Unknowns, near, on_bound
 from operating_models.assessed.replay import Replay
 
-SCARCITY, LAST = -2, -1
-"""Places in a pull: the mean of the old spawning output over the new, and the log of the last."""
+SCARCITY, LAST, BEND = -3, -2, -1
+"""After the parameters' slopes in a pull: those of the mean of the old spawning output over the new
+and of the log of the last, and the curvature along all those slopes."""
 _LEAST_ERROR = 0.05
 """Of an index whose error is taken from its residuals."""
 
@@ -217,5 +218,6 @@ class Likelihood:
         sizes = [past.spawning[y] / best.spawning[y] for y in range(best.first, best.managed)]
         pulled = [kept[name] - x.value for name, x in self.unknowns.own.items()]
         pulled += [added([1 / x for x in sizes]) / len(sizes) - 1, np.log(sizes[-1])]
-        terms += [slope * x for slope, x in zip(setting.pull, pulled, strict=True)]
-        return -added(terms)
+        pull = added([slope * x for slope, x in zip(setting.pull[:BEND], pulled, strict=True)])
+        result: Floats = -added(terms) - pull - setting.pull[BEND] * pull**2 / 2
+        return result

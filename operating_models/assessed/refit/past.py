@@ -14,10 +14,11 @@ from mse.priors.parameters import check_parameter
 from mse.priors.values import Values
 from operating_models.assessed.carried import CarriedPopulation
 from operating_models.assessed.reconstruction import Reconstruction
-from operating_models.assessed.refit.fishing import Catches
+from operating_models.assessed.refit.fishing import Harvesting
 from operating_models.assessed.refit.recruitment import SIZE, YearClasses, deviation
 from operating_models.assessed.refit.samples import Samples
 from operating_models.assessed.refit.selectivity import Reselected, Selectivities
+from operating_models.assessed.refit.unknowns import near
 from operating_models.assessed.replay import Replay
 from operating_models.assessed.sample import SourceDraws, most_steepness, sampled
 from operating_models.population.equilibrium import per_recruit
@@ -27,13 +28,19 @@ from operating_models.population.year import Year
 
 CHANGED = "changed"
 """Among a fit's values: 0 is the assessment as it was, and 1 has all the user's changes."""
-_UNSTABLE = 60
+_SLIGHT = 0.005
+"""Process error under this is only rounding."""
+_UNSTABLE = 30
 """Under fixed catches, a small change in recruits grows to this many times its size."""
 
 
 def effort(fleet: str) -> str:
     """Among a draw's values: a fleet's last rates over the assessment's."""
     return f"effort of {fleet}"
+
+
+def _survival(year: int) -> str:
+    return f"survival_{year}"
 
 
 class Description:
@@ -48,13 +55,14 @@ class Description:
         self.M = float(population.mean_M(population.best)[0])
 
     @cached_property
-    def catches(self) -> Catches:
+    def catches(self) -> Harvesting:
         """A stock that was fished hard is far too sensitive to be fitted with its catches fixed."""
-        plain = Catches(self.population.carried, free=False)
+        plain = Harvesting(self.population.carried, free=False)
         past = RefittedPast(self, {SIZE: np.array([0, 1e-7])}, plain)
         spawning = np.array([past.spawning[x] for x in range(past.first, self.yearly.managed)])
         growth = np.abs(spawning[:, 1] / spawning[:, 0] - 1).max() / 1e-7
-        return plain if growth < _UNSTABLE else Catches(self.population.carried, free=True)
+        steady = growth < _UNSTABLE and self.model.assessment.deterministic
+        return plain if steady else Harvesting(self.population.carried, free=True)
 
     @property
     def own_error(self) -> float | None:
@@ -73,9 +81,19 @@ class Description:
         labels = [*(x.label for x in fitting.initial or ()), *fitting.mortality]
         labels += [fitting.steepness] if self.model.own_curve else []
         own = {label: fitting.parameters[label] for label in labels if label}
+        own |= self._process_errors
         return (
             self.classes.parameters | own | self.selectivities.parameters | self.catches.parameters
         )
+
+    @property
+    def _process_errors(self) -> dict[str, Estimated]:
+        """Where the assessment has them, each year's survival can change by as much again."""
+        errors, ages = self.course.process_error, len(self.yearly.structure.ages)
+        older = np.arange(self.yearly.structure.cells) % ages > 0
+        logs = np.log([x[older] + 1e-300 for x in errors.values()] or np.ones(1))
+        sd = 1.4826 * float(np.median(np.abs(logs)))
+        return {_survival(year): near(0.0, sd) for year in errors} if sd > _SLIGHT else {}
 
     @property
     def given(self) -> dict[str, tuple[float | Prior, float]]:
@@ -108,7 +126,8 @@ class Description:
             if x.label and x.label in values:
                 change = values[x.label] / self.fitting.parameters[x.label].value
             rates = rates + place[..., None] * x.F * change
-        return rates
+        result: Floats = rates
+        return result
 
     @cached_property
     def initial(self) -> AnnualCycle:
@@ -136,7 +155,7 @@ class RefittedPast(Replay):
     """A parameter that `values` lack is the assessment's."""
 
     def __init__(
-        self, described: Description, values: Values, catches: Catches | None = None
+        self, described: Description, values: Values, catches: Harvesting | None = None
     ) -> None:
         self.described, self.values, self._catches = described, values, catches or described.catches
         self.changed = values.get(CHANGED, np.ones(1))
@@ -172,7 +191,8 @@ class RefittedPast(Replay):
         return lambda spawning: np.exp(self.values[SIZE])
 
     def _change(self, year: int) -> Floats:
-        return np.exp(self.values.get(deviation(year), 0 * self._ones))
+        result: Floats = np.exp(self.values.get(deviation(year), 0 * self._ones))
+        return result
 
     def _recruits(self, year: int, spawning: Floats) -> Floats:
         classes = self.described.classes
@@ -211,9 +231,15 @@ class RefittedPast(Replay):
     ) -> AnnualCycle:
         return self._catches.taken(year, tables, numbers, recruits, self.wanted(year), self.values)
 
+    def _process_error(self, year: int) -> Floats | float:
+        change = np.exp(self.values.get(_survival(year), np.zeros(1)))
+        result: Floats = self.course.process_error.get(year, 1.0) * change
+        return result
+
     def wanted(self, year: int) -> Floats:
         scale = 1 + (self.course.scale(year)[:, None] - 1) * self.changed
-        return self.course.wanted[year] * scale * self._ones
+        result: Floats = self.course.wanted[year] * scale * self._ones
+        return result
 
     def own_life(self, life: Life, year: int) -> Life:
         return self.selected.life(super().own_life(life, year), year)

@@ -70,12 +70,14 @@ class YearClasses:
         """The -log density of the deviations."""
         years = np.array([*self.own.years, *self.unseen])
         if not len(years):
-            return 0 * values[SIZE]
+            result: Floats = 0 * values[SIZE]
+            return result
         rows = np.stack([values[deviation(year)] for year in years])
         rho = self.rho * np.isin(years - 1, years)[:, None]
         gaps = rows - rho * rows[np.maximum(np.arange(len(years)) - 1, 0)]
         variance = self.sigma**2 * (1 - rho**2)
-        return total(gaps**2 / (2 * variance)) + np.log(2 * np.pi * variance).sum() / 2
+        result: Floats = total(gaps**2 / (2 * variance)) + np.log(2 * np.pi * variance).sum() / 2
+        return result
 
     def changes(self, values: Values, sampled: Floats, changed: Floats) -> dict[str, Floats]:
         """In place of the deviations: what they add to the log of the assessment's recruits.

@@ -17,7 +17,7 @@ from operating_models.population.fishing import AnnualCycle
 from operating_models.population.year import dense
 
 STAND_IN = 50
-"""Fish a year: the weight of the assessment's fitted catch at age, where the real one is lacking."""
+"""Fish a year: the weight of the fitted catch at age, where the real one is lacking."""
 _SIZES = 5, 200
 """The range of an effective size that is taken from the fit."""
 _FLOOR = 1e-4
@@ -44,7 +44,7 @@ def _fish(table: Composition, cycle: AnnualCycle, row: int, factor: Floats | Non
     return fish * (selected if factor is None else selected * factor)
 
 
-class Sampled:
+class Compared:
     """One composition. Whatever the refit does not follow in it is held at the assessment's fit."""
 
     def __init__(self, table: Composition, first: int) -> None:
@@ -56,7 +56,7 @@ class Sampled:
 
     def raw(self, year: int, cycle: AnnualCycle, changes: Reselected | None) -> Floats:
         table, row = self.table, year - self._first
-        fish = _fish(table, cycle, row, changes and changes.by_age(table.source, year))
+        fish = _fish(table, cycle, row, changes.by_age(table.source, year) if changes else None)
         by_length = None if table.by_length is None else at(table.by_length, row)[..., None]
         if (
             by_length is not None
@@ -96,7 +96,8 @@ class Sampled:
         shares, observed = self.shares(rows, self.raw(year, cycle, changes)), self.observed[rows]
         counts, seen = observed * self.sizes[rows, None], observed > 0
         logs = np.log(shares[seen])
-        return counts[seen] @ np.log(observed[seen]) - total(counts[seen][:, None] * logs)
+        result: Floats = counts[seen] @ np.log(observed[seen]) - total(counts[seen][:, None] * logs)
+        return result
 
 
 class Samples:
@@ -123,7 +124,7 @@ class Samples:
                     into=np.tile(np.eye(len(ages)), (1, groups, 1, 1)),
                 )
             )
-        self.each = [Sampled(_whole(x, course), yearly.first) for x in tables]
+        self.each = [Compared(_whole(x, course), yearly.first) for x in tables]
         self.loose: dict[str, Floats] = {}
         """The shares at age of each source whose selectivity has no known form."""
         for year in range(yearly.first, yearly.managed):
@@ -140,7 +141,7 @@ class Samples:
         for x in self.each:
             x.settle()
 
-    def of(self, year: int) -> Iterator[Sampled]:
+    def of(self, year: int) -> Iterator[Compared]:
         return (x for x in self.each if year in x.rows)
 
 

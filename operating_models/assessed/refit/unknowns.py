@@ -60,7 +60,7 @@ class Unknowns:
             special.logit((x.value - x.low) / (x.high - x.low)) if math.isfinite(x.low) else 0.0
             for x in own.values()
         ]
-        starts += [prior.to_normal(value).clip(-2, 2) for prior, value in given.values()]
+        starts += [float(prior.to_normal(value).clip(-2, 2)) for prior, value in given.values()]
         self.start = np.array(starts, dtype=np.float64)
 
     def values(self, y: Floats) -> dict[str, Floats]:
@@ -86,7 +86,8 @@ class Unknowns:
         for (name, (prior, _)), row in zip(self.given.items(), y[len(self.own) :], strict=True):
             stretch.append(row**2 / 2)
             tether = tether - prior.log_density(values[name])
-        return added(parts) + sampled * added(stretch) + (1 - sampled) * tether
+        result: Floats = added(parts) + sampled * added(stretch) + (1 - sampled) * tether
+        return result
 
     @property
     def log_constant(self) -> float:
