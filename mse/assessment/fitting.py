@@ -121,3 +121,5 @@ class Fitting:
     """What the assessment estimated and a refit does not, in a few words each."""
     unused: tuple[str, ...] = ()
     """The same for data that it fitted."""
+    damaged: str | None = None
+    """Why a refit must be refused, where a file that only it needs cannot be read."""

@@ -5,7 +5,7 @@ curvature at a good start, which eight gradients at a time give quickly, shapes 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ _WARM_UP = (15, 25, 25)
 _ROUNDS, _CALLS = 12, 80
 _LEAPS_A_STEP = 25
 _FLATTEST = 1e-3
+_JOLT, _LEAST_STEP = 100, 0.002
+"""The log density that a step may cost before the peak follows it, and the shortest step."""
 
 
 class Peak(NamedTuple):
@@ -76,6 +78,23 @@ def peak(density: nuts.Density, start: Floats, root: Floats | None = None) -> Pe
         if done := bool(gain < 1e-3 and math.isfinite(found.value)):
             break
     return Peak(start, found.value, root, done)
+
+
+def followed(densities: Callable[[float], nuts.Density], point: Floats, root: Floats) -> Peak:
+    """The peak of density 1, from that of density 0, by steps small enough to stay possible."""
+    done, step, drift, reached = 0.0, 1.0, 0 * point, progress.stage("finding the mode")
+    value = densities(0)(point[None])[0][0]
+    while done < 1 and math.isfinite(value):
+        step = min(step, 1 - done)
+        density, starts = densities(done + step), np.array([point, point + step * drift])
+        if not (values := density(starts)[0]).max() > value - _JOLT and step > _LEAST_STEP:
+            step /= 2
+            continue
+        found = climb(density, starts[values.argmax()], root, _CALLS // 2, 0.1)
+        drift, point, value = (found.point - point) / step, found.point, found.value
+        done, step, root = done + step, 4 * step, root_at(density, point)
+        reached(done)
+    return peak(densities(1), point, root)
 
 
 def scattered(density: nuts.Density, top: Peak, count: int, rng: np.random.Generator) -> Floats:

@@ -19,7 +19,7 @@ Score = Callable[[Ints, Floats], Floats]
 
 _KEPT = 0.5
 """The share of the particles' effective number that a step keeps."""
-_MOVES, _MOST_STEPS = 7, 60
+_MOVES, _MOST_STEPS, _FEWEST = 7, 60, 1000
 
 
 class Particles(NamedTuple):
@@ -34,7 +34,8 @@ class Particles(NamedTuple):
 
 def updated(score: Score, pool: int, size: int, count: int, rng: np.random.Generator) -> Particles:
     """`count` particles, from a `pool` of rows, with `size` normals each."""
-    many = pool * -(-2 * count // pool)
+    moving = max(2 * count, _FEWEST)
+    many = pool * -(-moving // pool)
     rows, normals = np.arange(many) % pool, rng.standard_normal((size, many))
 
     def scored(rows: Ints, normals: Floats) -> Floats:
@@ -50,7 +51,7 @@ def updated(score: Score, pool: int, size: int, count: int, rng: np.random.Gener
         done = heat > 1 - 1e-9
         # Weights as even as these leave few repeats, so no moves are needed.
         enough = done and 1 / (weights**2).sum() >= 0.8 * count
-        chosen = _resampled(weights, count if enough else 2 * count, rng)
+        chosen = _resampled(weights, count if enough else moving, rng)
         rows, normals, logs = rows[chosen], normals[:, chosen], logs[chosen]
         for move in range(0 if enough else _MOVES):
             other, moved, odds = rows, normals, np.zeros(1)

@@ -9,7 +9,7 @@ from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Survey
 from mse.data.fishery import Series
 from mse.errors import InputError
-from mse.numerics.arrays import Floats, ratio
+from mse.numerics.arrays import Floats, added, ratio
 from mse.settings import checks
 
 _Tables = Callable[[Conditions], tuple[Floats | None, Floats | None]]
@@ -17,18 +17,18 @@ _Tables = Callable[[Conditions], tuple[Floats | None, Floats | None]]
 
 
 def with_indices(
-    assessment: Assessment, added: Mapping[str, Series], measures: Mapping[str, str]
+    assessment: Assessment, new: Mapping[str, Series], measures: Mapping[str, str]
 ) -> Assessment:
     """A copy that knows what each one sees. Its data have their values in the assessed years."""
-    for name, series in added.items():
+    for name, series in new.items():
         assert assessment.past
         survey, tables = _measure(assessment, series, measures.get(name, "catch"))
         eras = {}
         for era in ("past", "forecast"):
             if conditions := getattr(assessment, era):
                 pairs = zip(("seen", "selected"), tables(conditions), strict=True)
-                new = {k: {**getattr(conditions, k), name: x} for k, x in pairs if x is not None}
-                eras[era] = dataclasses.replace(conditions, **new)
+                own = {k: {**getattr(conditions, k), name: x} for k, x in pairs if x is not None}
+                eras[era] = dataclasses.replace(conditions, **own)
         if name not in eras["past"].seen:
             raise InputError(f"The assessment has no stock weights, for the biomass of {name!r}.")
         data = dataclasses.replace(
@@ -76,22 +76,19 @@ def _of_fleets(assessment: Assessment, series: Series, names: list[str]) -> tupl
     def tables(conditions: Conditions) -> tuple[Floats, Floats]:
         numbers, weights = [], []
         for share, x in zip(effort, map(conditions.fleets.__getitem__, names), strict=True):
-            kept = share * x.selectivity * (1.0 if x.landed is None else x.landed)
             weight = x.weight if x.landings_weight is None else x.landings_weight
-            numbers.append(_in_season(kept, season))
-            weights.append(_in_season(kept * weight, season))
-        return _summed(weights), _summed(numbers)
+            parts = (x.selectivity, np.ones((1, 1, 1, 1)) if x.landed is None else x.landed, weight)
+            chosen, landed, weight = _aligned([y[:, min(season, y.shape[1] - 1)] for y in parts])
+            numbers.append(share * chosen * landed)
+            weights.append(numbers[-1] * weight)
+        return added(_aligned(weights)), added(_aligned(numbers))
 
     alone = past.fleets[names[0]] if len(names) == 1 else None
     fleet, area = (names[0], alone.area) if alone else (None, None)
     return Survey(season=season, timing=float(timing), area=area, fleet=fleet), tables
 
 
-def _in_season(table: Floats, season: int) -> Floats:
-    return table[:, min(season, table.shape[1] - 1)]
-
-
-def _summed(tables: list[Floats]) -> Floats:
+def _aligned(tables: list[Floats]) -> list[Floats]:
     """A table that ends early repeats its last year."""
     rows = np.arange(max(map(len, tables)))
-    return np.array(sum(x[np.minimum(rows, len(x) - 1)] for x in tables))
+    return [x[np.minimum(rows, len(x) - 1)] for x in tables]

@@ -149,10 +149,14 @@ class Later:
         own = np.sum([self._own.catches[name].values for name in fleets], axis=0)
         years, i, j = np.intersect1d(self._own.years, data.years, return_indices=True)
         theirs, ours = own[i], data.catch.values[j]
-        if not len(years):
-            theirs, ours = own.max(keepdims=True), data.catch.values.max(keepdims=True)
-        times = ours.sum() / theirs.sum() if theirs.any() and ours.any() else 1.0
-        if not (1 / 200 < times < 20 if not len(years) else 1 / 5 < times < 5):
+        if len(years):
+            times = ours.sum() / theirs.sum() if theirs.any() and ours.any() else 1.0
+            fits = 1 / 5 < times < 5
+        else:  # A fishery can close, or open again at its old level.
+            most, recent = data.catch.values.max(), own[-3:].max() or own.max()
+            times = most / recent if most and recent else 1.0
+            fits = times > 1 / 200 and not most > 20 * own.max() > 0
+        if not fits:
             raise InputError(
                 f"The new catches are {times:.3g} times the assessment's. Give them in its unit "
                 f"({self._own.unit}), and in weight."

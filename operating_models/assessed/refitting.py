@@ -16,7 +16,7 @@ Factor = Annotated[float, Range(at_least=0.1, at_most=10)]
 class Refitting(Spec):
     """The settings of `Assessed.refit`."""
 
-    M: Annotated[Parameter, Range(above=0, at_most=5)] | None = None
+    M: Annotated[Parameter, Range(above=0)] | None = None
     steepness: Annotated[Parameter, Range(above=0)] | None = None
     weights: Mapping[str, NonNegative] = field(default_factory=dict)
     catches: Mapping[str, Factor | Mapping[Whole, Factor]] = field(default_factory=dict)

@@ -8,7 +8,7 @@ import json
 import sys
 from pathlib import Path
 
-KINDS = {"lbspr_": "lbspr", "mse_fischer_": "fischer", "eqsim_": "eqsim"}
+KINDS = {"lbspr_": "lbspr", "mse_fischer_": "fischer", "eqsim_": "eqsim", "flathead": "flathead"}
 
 
 def main(arguments):

@@ -33,6 +33,11 @@ class _ReportedSample:
     def __getitem__(self, column: str) -> float:
         return number(self.about[column])
 
+    @property
+    def misfit(self) -> float:
+        observed, fitted = self.rows[self.rows[:, 2] > 0, 2:].T
+        return float(self["nsamp_adj"] * observed @ np.log(observed / fitted))
+
 
 def _samples(text: str) -> Iterator[_ReportedSample]:
     lines = files.lines("CompReport.sso", text, max(text.find("Composition_Database"), 0))
@@ -40,9 +45,9 @@ def _samples(text: str) -> Iterator[_ReportedSample]:
     heading = ReportTable("", next(lines, "").split(), []).heading
     heading = [_HEADINGS.get(x, x) for x in heading]
     if not {*_OF_SAMPLE, "sex", "bin", "obs", "exp"} <= set(heading):
-        raise InputError("it has no table Composition_Database")
-    if "End_comp_data" not in text[-2000:] and not text.rstrip(" ").endswith("\n"):
-        raise InputError("it is truncated")
+        raise InputError("CompReport.sso has no table Composition_Database.")
+    if "End_comp_data" not in text[-2000:]:
+        raise InputError("CompReport.sso is truncated. Copy it again.")
     about, own = ([heading.index(x) for x in y] for y in (_OF_SAMPLE, ("sex", "bin", "obs", "exp")))
     rows = (x for x in map(str.split, lines) if len(x) == len(heading) and x[-1] == "_")
     # A sample of lengths has no use for its range, and its sexes can differ in it.
@@ -103,19 +108,42 @@ class CompReport:
                 continue
             key = x["fleet"], x.about["kind"], x["seas"], round(x["time"] - x["yr"], 3), x["part"]
             groups.setdefault((*key, x["sexes"] == 3), []).append(x)
+        self._check_run([x for samples in groups.values() for x in samples])
         found = (self._composition(samples) for samples in groups.values())
         return tuple(x for x in found if x)
+
+    def _check_run(self, samples: list[_ReportedSample]) -> None:
+        """Each fleet's fit must be as good as the report says, or the files are of two runs."""
+        report = self.layout.report
+        for kind, name in (("AGE", "Age"), ("LEN", "Length")):
+            stated = (report.setting(rf"\n *{name}_like: +\S+ +(.*)") or "").split()
+            weights = (report.setting(rf"\n *{name}_lambda: +_ +(.*)") or "").split()
+            for fleet, (theirs, weight) in enumerate(zip(stated, weights, strict=False), 1):
+                own = [x for x in samples if x["fleet"] == fleet and x.about["kind"] == kind]
+                ours = sum(x.misfit for x in own)
+                plain = not self.unused and self._dirichlet(fleet, kind) is None
+                if plain and number(weight) and abs(ours - number(theirs)) > 0.01 * ours + 0.1:
+                    raise InputError(
+                        f"CompReport.sso is another run's: the -lnL of fleet {fleet}'s "
+                        f"{_KINDS[kind]} is {ours:.5g} there, and {theirs} in the report."
+                    )
 
     def _weight(self, fleet: FleetDefinition, kind: str) -> float:
         """Its lambda, and what a Dirichlet-multinomial makes of its sample sizes."""
         report, name = self.layout.report, "Age" if kind == "AGE" else "Length"
         lambdas = (report.setting(rf"\n *{name}_lambda: +_ +(.*)") or "").split()
         weight = number(lambdas[fleet.number - 1]) if fleet.number <= len(lambdas) else 1.0
+        return weight * (self._dirichlet(fleet.number, kind) or 1.0)
+
+    def _dirichlet(self, fleet: int, kind: str) -> float | None:
+        """The share of its sample sizes that is effective, if the run estimates any such."""
+        report = self.layout.report
+        if not any(x.startswith(("ln(dm_theta", "ln(effn_mult")) for x in report.parameters):
+            return None
         table = report.table(f"FIT_{kind}_COMPS", "fleet", "nsamp_adj", "nsamp_dm", within=3)
-        if table and len(rows := table.where("fleet", str(fleet.number))):
-            share = rows.numbers("nsamp_dm").sum() / rows.numbers("nsamp_adj").sum()
-            weight *= share if share > 0 else 1.0
-        return weight
+        rows = table.where("fleet", str(fleet)) if table else None
+        share = rows.numbers("nsamp_dm").sum() / rows.numbers("nsamp_adj").sum() if rows else 1.0
+        return float(share) if share > 0 else 1.0
 
     def _when(self, fleet: FleetDefinition, sample: _ReportedSample) -> Survey:
         layout, season = self.layout, int(sample["seas"]) - 1
@@ -168,7 +196,7 @@ class CompReport:
                 files.check_size("CompReport.sso", len(into) * into[0].size)
             chosen.append(variants[alike])
         if not np.allclose(np.nansum(shares, axis=2), 1, atol=0.01):
-            raise InputError(f"a sample of {fleet.name} lacks some of its rows")
+            raise InputError(f"In CompReport.sso, a sample of {fleet.name} lacks some of its rows.")
         ages, spread = slice(self.young, None), None
         if sized:
             part = round(when.timing * len(self.lengths.keys) - 0.49)

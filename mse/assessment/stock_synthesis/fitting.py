@@ -90,11 +90,15 @@ class RunFitting:
         """A table that only a refit needs is no reason to refuse the import."""
         try:
             return self._read()
-        except (InputError, *_DAMAGE):
-            return Fitting(unused=("its compositions and priors, as their tables are damaged",))
+        except InputError as error:
+            return Fitting(damaged=str(error))
+        except _DAMAGE:
+            return Fitting(damaged="Its tables are damaged, or CompReport.sso is another run's.")
 
     def _read(self) -> Fitting:
         layout, indices = self.layout, self.indices
+        if "active_cnt" not in self.report.needed("PARAMETERS", "label", "value"):
+            return Fitting(unused=("its own likelihood, as it does not say what was estimated",))
         self.active = active = _active(self.report)
         compositions = self._compositions()
         start = min((x.bins[0] for x in compositions if x.kind == "lengths"), default=0.0)
@@ -141,19 +145,13 @@ class RunFitting:
     def _compositions(self) -> tuple[Composition, ...]:
         indices = self.indices
         timings = {x.name: indices.surveys[name] for name, x in indices.fleets.items()}
-        try:
-            if text := self.folder.text("CompReport.sso"):
-                reader = CompReport(indices.selection, timings, self.young)
-                found = reader.read(text)
-                self.unused += reader.unused
-                return found
-            why = "there is no CompReport.sso beside the report"
-        except InputError as error:
-            why = f"CompReport.sso cannot be read: {str(error).rstrip('.')}"
-        except _DAMAGE:
-            why = "CompReport.sso is damaged, or is another run's"
-        fitted = any(self._component(x) for x in ("Age_comp", "Length_comp"))
-        self.unused += [f"its ages and lengths, as {why}"] * fitted
+        if text := self.folder.text("CompReport.sso"):
+            reader = CompReport(indices.selection, timings, self.young)
+            found = reader.read(text)
+            self.unused += reader.unused
+            return found
+        if any(self._component(x) for x in ("Age_comp", "Length_comp")):
+            self.unused.append("its ages and lengths, as there is no CompReport.sso beside it")
         return ()
 
     def _with_spreads(self, found: dict[str, Estimated]) -> dict[str, Estimated]:

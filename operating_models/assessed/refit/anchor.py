@@ -44,9 +44,9 @@ def anchored(density: _Unchanged, unknowns: Unknowns, error: float | None) -> An
     stretch = np.array([np.diff(ends[name])[0] / 2e-5 for name in unknowns.own])
 
     def at(weight: float) -> Anchor:
-        # A steady pull towards a larger stock could go on for ever. Data see F, which has an end.
+        # Data see the stock beside its catches, and not R0, which a new M must be free to move.
         own = slope(weight, none)
-        part = max(own[size] / scarcity[size], 0) if scarcity[size] < 0 else 0.0
+        part = own[size] / scarcity[size] if scarcity[size] < 0 else 0.0
         pull = np.append((own - part * scarcity)[:count] / stretch, [part, 0, 0])
         # It can gain about as much by giving way to that part as the rest can by leaving it.
         gain = ((own @ nearby.root_at(density(weight, pull), start)) ** 2).sum()

@@ -41,7 +41,10 @@ def of_fit(fitter: Fitter, asked: Asked) -> Refitted:
     nll: defaultdict[str, float] = defaultdict(float)
     for name, _, misfit in likelihood.parts(past):
         nll[name] += float(misfit[0])
-    notes, warnings = list(_on_likelihood(fitter)), list(_on_mode(fitter, past))
+    notes, warnings = list(_on_likelihood(fitter)), list(_on_mode(past))
+    sampled = asked.noisy or asked.evidence
+    if not fitter.mode.converged or (sampled and not fitter.top.converged):
+        warnings.insert(0, "The refit's search for its mode did not converge, so it may be wrong.")
     predictions, paths = _looking_back(fitter, asked, warnings)
     return Refitted(
         nll=dict(nll),
@@ -82,10 +85,8 @@ def _on_likelihood(fitter: Fitter) -> Iterator[str]:
             )
 
 
-def _on_mode(fitter: Fitter, past: RefittedPast) -> Iterator[str]:
+def _on_mode(past: RefittedPast) -> Iterator[str]:
     described, model = past.described, past.described.model
-    if not fitter.mode.converged:
-        yield "The refit's search for its mode did not converge, so its results may be wrong."
     if not model.assessment.has_catch_samples:
         yield (
             "The refit has none of the catch's real ages or lengths. The assessment's fitted "

@@ -1,11 +1,12 @@
 """Finds a refit's mode, its posterior, its evidence and its hindcasts, on one recorded function."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from mse.errors import InputError
-from mse.inference import nearby, progress
+from mse.inference import nearby
 from mse.inference.nearby import Peak
 from mse.inference.nuts import Density
 from mse.inference.problem import PosteriorSample
@@ -17,9 +18,13 @@ from operating_models.assessed.refit.likelihood import SCARCITY, Likelihood
 from operating_models.assessed.refit.past import CHANGED, RefittedPast
 from operating_models.assessed.refit.recruitment import SIZE, deviation
 
-_JOLT, _LEAST_STEP = 100, 0.002
-"""The log density that a step of the user's changes may cost before the fit follows it."""
 _RECENT = 8
+
+
+def _followed(densities: Callable[[float], Density], start: Floats, root: Floats) -> Peak:
+    if not np.isfinite((found := nearby.followed(densities, start, root)).value):
+        raise InputError("Under the refit's settings, no stock was found that gives the catches.")
+    return found
 
 
 class Fitter:
@@ -52,7 +57,7 @@ class Fitter:
         return anchored(self._unchanged, self.unknowns, self.likelihood.described.own_error)
 
     def density(
-        self, sampled: bool = False, changed: float = 1.0, until: int | None = None
+        self, sampled: float = 0.0, changed: float = 1.0, until: int | None = None
     ) -> Density:
         weight, pull = self.anchor
         return self._density(self.likelihood.row(sampled, changed, weight, until), pull)
@@ -63,26 +68,7 @@ class Fitter:
 
     @cached_property
     def mode(self) -> Peak:
-        """The changes are brought in by steps, as the old fit can be impossible under them."""
-        point, root = self.unknowns.start, self._first_root
-        done, step, drift, reached = 0.0, 1.0, 0 * point, progress.stage("finding the mode")
-        value = self.density(changed=0)(point[None])[0][0]
-        while done < 1:
-            step = min(step, 1 - done)
-            density = self.density(changed=done + step)
-            starts = np.array([point, point + step * drift])
-            if not (values := density(starts)[0]).max() > value - _JOLT and step > _LEAST_STEP:
-                step /= 2
-                continue
-            found = nearby.climb(density, starts[values.argmax()], root, 40, 0.1)
-            drift, point, value = (found.point - point) / step, found.point, found.value
-            done, step, root = done + step, 4 * step, nearby.root_at(density, point)
-            reached(done)
-        if not np.isfinite(value):
-            raise InputError(
-                "Under the refit's settings, no stock was found that gives the catches."
-            )
-        return nearby.peak(self.density(), point, root)
+        return _followed(lambda x: self.density(changed=x), self.unknowns.start, self._first_root)
 
     @cached_property
     def unpulled(self) -> Peak:
@@ -93,7 +79,7 @@ class Fitter:
     @cached_property
     def top(self) -> Peak:
         """Of the posterior, which has the whole bias adjustment and is a density of coordinates."""
-        return nearby.peak(self.density(sampled=True), self.mode.point, self.mode.root)
+        return _followed(lambda x: self.density(sampled=x), self.mode.point, self.mode.root)
 
     @property
     def log_evidence(self) -> float:

@@ -80,7 +80,7 @@ class Likelihood:
             *(x for k, x in fitting.extra_error.items() if k in self.fitted),
         ]
         own = described.parameters | {
-            x: fitting.parameters.get(x, near(0.0, 3.0)) for x in labels if x
+            x: fitting.parameters.get(x, near(0.0, 30.0)) for x in labels if x
         }
         self._at_best: dict[str, Estimated] = own
         priors = {
@@ -89,7 +89,7 @@ class Likelihood:
         self.unknowns = Unknowns({k: x for k, x in own.items() if not on_bound(x)}, priors)
         self._base = self.seen_by(described.population.carried)
 
-    def row(self, sampled: bool, changed: float, weight: float, until: int | None) -> Floats:
+    def row(self, sampled: float, changed: float, weight: float, until: int | None) -> Floats:
         """A `Setting` without its pull. `weight` is on the assessment's own observations."""
         years = np.array(self.years)
         counted = np.where(years < self.model.later.first, weight, changed)
@@ -217,7 +217,10 @@ class Likelihood:
         kept, best = self._kept(raw, setting.changed), self.described.course.best
         sizes = [past.spawning[y] / best.spawning[y] for y in range(best.first, best.managed)]
         pulled = [kept[name] - x.value for name, x in self.unknowns.own.items()]
-        pulled += [added([1 / x for x in sizes]) / len(sizes) - 1, np.log(sizes[-1])]
+        scarcity = added([1 / x for x in sizes]) / len(sizes)
+        # Either way, there is only so much to gain from going where it pulls.
+        pulled.append(np.where(setting.pull[SCARCITY] > 0, scarcity - 1, 1 - 1 / scarcity))
+        pulled.append(np.log(sizes[-1]))
         pull = added([slope * x for slope, x in zip(setting.pull[:BEND], pulled, strict=True)])
         result: Floats = -added(terms) - pull - setting.pull[BEND] * pull**2 / 2
         return result

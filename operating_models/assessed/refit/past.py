@@ -58,7 +58,7 @@ class Description:
     def catches(self) -> Harvesting:
         """A stock that was fished hard is far too sensitive to be fitted with its catches fixed."""
         plain = Harvesting(self.population.carried, free=False)
-        past = RefittedPast(self, {SIZE: np.array([0, 1e-7])}, plain)
+        past = RefittedPast(self, {SIZE: np.array([0, 1e-7]), CHANGED: np.zeros(1)}, plain)
         spawning = np.array([past.spawning[x] for x in range(past.first, self.yearly.managed)])
         growth = np.abs(spawning[:, 1] / spawning[:, 0] - 1).max() / 1e-7
         steady = growth < _UNSTABLE and self.model.assessment.deterministic
@@ -139,6 +139,8 @@ class Description:
 def check_settings(population: CarriedPopulation) -> None:
     given, curve = population.model.refitted, population.model.own_curve
     assert given
+    if why := population.model.assessment.fitting.damaged:
+        raise InputError(f"The assessment cannot be refitted. {why}")
     if given.steepness and not curve:
         raise InputError(
             "The model has curves that are fitted to its spawners and recruits, and so no "

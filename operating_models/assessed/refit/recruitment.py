@@ -10,7 +10,8 @@ from operating_models.assessed.refit.unknowns import near
 
 SIZE = "size"
 """The log of the mean recruits of a virgin stock, over the assessment's."""
-_WIDE = 3.0
+_FURTHEST, _WIDE = 5.0, 5.0
+"""The bounds of that, and the prior's sd for a free log number in the first year."""
 _LEAST_SIGMA = 0.2
 
 
@@ -64,14 +65,14 @@ class YearClasses:
         if self.course.model.assessment.fitting.initial is None:  # the first year's ages are free
             ages = range(1, len(yearly.structure.ages))
             found |= {deviation(yearly.first - age): near(0.0, _WIDE) for age in ages}
-        return {SIZE: near(0.0, _WIDE)} | found
+        return {SIZE: Estimated(0.0, -_FURTHEST, _FURTHEST)} | found
 
     def penalty(self, values: Values) -> Floats:
         """The -log density of the deviations."""
         years = np.array([*self.own.years, *self.unseen])
         if not len(years):
-            result: Floats = 0 * values[SIZE]
-            return result
+            centre: Floats = 0 * values[SIZE]
+            return centre
         rows = np.stack([values[deviation(year)] for year in years])
         rho = self.rho * np.isin(years - 1, years)[:, None]
         gaps = rows - rho * rows[np.maximum(np.arange(len(years)) - 1, 0)]

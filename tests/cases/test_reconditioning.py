@@ -1,0 +1,124 @@
+"""Updates and refits of real assessments, against what their own programs gave."""
+
+import gzip
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+import mse
+from mse.conditioning.job import Conditioning
+from operating_models import Assessed
+from procedures import ConstantCatch
+from tests.cases import flathead, reconditioned
+from tests.cases.reconditioned import FLATHEAD, HAKE, SARDINE
+from tests.shared_cases import CASES, needs_cases
+
+pytestmark = [needs_cases, pytest.mark.filterwarnings("ignore::mse.ResultWarning")]
+EVERY = [
+    *(x for x in sorted(CASES.glob("stock-synthesis/*")) if x.is_dir()),
+    *sorted(CASES.glob("formats/*")),
+    *sorted(CASES.glob("ices/sam_*")),
+    *CASES.glob("ices/taf_cod*"),
+]
+
+
+def published(folder):
+    return json.loads((folder / "answers.json").read_text())["published"]
+
+
+@pytest.mark.parametrize("folder", [HAKE, SARDINE, FLATHEAD], ids=lambda x: x.name)
+def test_the_runs_own_likelihood_and_best_fit_come_back_without_an_anchor(folder):
+    model = Assessed(mse.read_assessment(folder)).refit()
+    file = next(folder.glob("Report.sso*"))
+    text = (
+        gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
+    ).decode()
+    nll = Conditioning(model, mse.Mode()).run().dataset["nll"].to_series()
+    for kind, label in (("ages", "Age_comp"), ("lengths", "Length_comp")):
+        theirs = re.search(rf"\n *{label} +(\S+)", text)
+        ours = nll[nll.index.str.endswith(kind)].sum()
+        assert ours == pytest.approx(float(theirs[1]) if theirs else 0, rel=1e-3)
+    fitter = model.parts.dynamics.fitter
+    past, own = (
+        fitter.past(fitter.unpulled.point),
+        model.assessment.biomass.between(last=model.data.years[-1]),
+    )
+    assert [past.spawning[x][0] for x in own.years] == pytest.approx(own.values, rel=0.03)
+    assert fitter.anchor.weight == 1
+
+
+def test_flathead_at_other_values_of_M():
+    theirs = published(FLATHEAD)
+    for M, ours in flathead.run(FLATHEAD, (0.14, 0.24)).items():
+        assert ours["virgin"] == pytest.approx(theirs[M]["virgin"], rel=0.07)
+        assert ours["2020"] == pytest.approx(theirs[M]["spawning"]["2020"], rel=0.07)
+
+
+def test_sardine_brought_to_2025():
+    fit = Conditioning(reconditioned.sardine(), mse.Sampler()).run()
+    for year, theirs in published(SARDINE)["with_all_data"].items():
+        ours = fit.dataset["biomass"].sel(year=int(year)).values
+        assert np.median(ours) == pytest.approx(theirs["spawning"], abs=theirs["sd"] / 2)
+        assert ours.std() == pytest.approx(theirs["sd"], rel=0.25)
+
+
+@pytest.mark.slow
+def test_hakes_posterior_is_the_published_one():
+    fit = Conditioning(reconditioned.hake(), mse.Sampler()).run()
+    depletion = fit.dataset["biomass"].sel(year=2015).values / fit.draws()["virgin"]
+    low, median, high = np.quantile(depletion, [0.025, 0.5, 0.975])
+    assert median == pytest.approx(0.736, rel=0.07)
+    assert [low, high] == pytest.approx([0.343, 1.498], rel=0.15)
+    assert fit.dataset["ess"].sel(quantity="depletion") > 400 and not fit.warnings
+
+
+@pytest.mark.slow
+def test_swordfish_has_one_first_tac_and_a_report(tmp_path):
+    results = reconditioned.swordfish(20).run(workers=1, progress=False)
+    tac = results.dataset["tac"].values.squeeze()
+    assert np.ptp(tac[:, 0]) == 0 < np.ptp(tac[:, 1])
+    assert "updated by the data to 2021" in results.report(tmp_path).read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", EVERY, ids=lambda x: x.name)
+def test_every_run_can_be_updated_and_refitted(folder):
+    base = Assessed(mse.read_assessment(folder), draws=20)
+    years, catch = base.managed_year + np.arange(2), 0.7 * base.data.catch.values[-1]
+    best = base.parts.dynamics.best
+    own = np.array([best.spawning[year][0] for year in base.data.years])
+    same = base.refit().parts.past.draws(False).biomass[:-1, 0]
+    assert same == pytest.approx(own, rel=0.03)
+
+    seen = np.append(base.data.years[-8:], years)
+    index = mse.Series(seen, np.append(own[-8:], [own[-1]] * 2) * np.resize([0.9, 1.1], 10))
+    model = base.update(mse.Data({"all": mse.Series(years, np.full(2, catch))}, {"new": index}))
+    M = float(base.parts.dynamics.mean_M(best)[0])
+    models = {"updated": model, "refitted": model.refit(M=1.1 * M)}
+    study = mse.Experiment(models, {"flat": ConstantCatch(catch / 2)}, years=3, replicates=10)
+    results = study.replace(method=mse.Mode(draws=20)).run(workers=1, progress=False)
+    for fit in results.fits.values():
+        assert 0.3 < np.median(fit.dataset["biomass"].sel(year=years[0] - 1)) / own[-1] < 3
+        assert not [x for x in fit.warnings if re.search("refit.*converge|after long", x)]
+    assert np.isfinite(results.dataset["biomass"]).all()
+
+
+@pytest.mark.parametrize(
+    ("damage", "why"),
+    [
+        (lambda text: text[: len(text) // 2], "truncated"),
+        (lambda text: text.replace("Composition_Database", "x"), "no table"),
+        (lambda text: re.sub(r"\n1990 .* 8 28 [12] .*", "", text), "lacks some of its rows"),
+        (lambda text: (HAKE / "CompReport.sso").read_text(), "another run's"),
+    ],
+)
+def test_a_damaged_CompReport_spares_the_import_and_stops_a_refit(damage, why, tmp_path):
+    shutil.copyfile(SARDINE / "Report.sso", tmp_path / "Report.sso")
+    shutil.copyfile(SARDINE / "wtatage.ss_new", tmp_path / "wtatage.ss_new")
+    (tmp_path / "CompReport.sso").write_text(damage((SARDINE / "CompReport.sso").read_text()))
+    base = Assessed(mse.read_assessment(tmp_path))
+    with pytest.raises(mse.InputError, match=why):
+        base.refit()
