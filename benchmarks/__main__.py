@@ -22,7 +22,16 @@ def main() -> None:
             if not path.is_dir():
                 parser.error(f"{path} is not a folder")
             os.environ[variable] = str(path.resolve())  # for other processes too
-    from benchmarks import assessment, imported, one_core, posteriors, reading, scale, whole_runs
+    from benchmarks import (
+        assessment,
+        imported,
+        one_core,
+        posteriors,
+        reading,
+        reconditioning,
+        scale,
+        whole_runs,
+    )
 
     parts = {
         "loop": one_core.loop,
@@ -33,6 +42,7 @@ def main() -> None:
         "jabba": posteriors.jabba,
         "fitting": assessment.fitting,
         "refits": assessment.refits,
+        "reconditioning": reconditioning.refits,
         "reading": reading.tables,
         "commands": whole_runs.commands,
         "sweeps": whole_runs.sweeps,

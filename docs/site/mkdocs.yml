@@ -33,6 +33,7 @@ nav:
       - migration.md
   - The stock:
       - assessments.md
+      - reconditioning.md
       - formats.md
       - data.md
       - models.md

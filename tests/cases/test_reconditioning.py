@@ -10,6 +10,7 @@ import pytest
 
 import mse
 from mse.conditioning.job import Conditioning
+from mse.report.page import write_report
 from operating_models import Assessed
 from procedures import ConstantCatch
 from tests.cases import flathead, reconditioned
@@ -80,7 +81,8 @@ def test_swordfish_has_one_first_tac_and_a_report(tmp_path):
     results = reconditioned.swordfish(20).run(workers=1, progress=False)
     tac = results.dataset["tac"].values.squeeze()
     assert np.ptp(tac[:, 0]) == 0 < np.ptp(tac[:, 1])
-    assert "updated by the data to 2021" in results.report(tmp_path).read_text()
+    write_report(results, tmp_path)
+    assert "updated by the data to 2021" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.slow
