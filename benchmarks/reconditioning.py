@@ -1,4 +1,4 @@
-"""Updates and refits of real assessments, from reading their files, each beside its plain import."""
+"""Updates and refits of real assessments, from their files on, each beside its plain import."""
 
 import tempfile
 from collections.abc import Callable, Iterator

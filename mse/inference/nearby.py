@@ -18,10 +18,14 @@ from mse.inference.walkers import OUT_OF_STEPS
 from mse.numerics.arrays import Floats, Ints
 
 _CHAINS = 8
-_WARM_UP = (15, 25, 25)
-"""Iterations. The metric is measured again after each window but the last."""
+_WINDOWS = (15, 30)
+"""Iterations of warm-up, after each of which the metric is measured again."""
+_ACCEPTANCE = (0.8, 0.9, 0.96)
+"""Aimed at in turn, while trajectories diverge."""
 _ROUNDS, _CALLS = 12, 80
 _LEAPS_A_STEP = 25
+_INDEPENDENT = 0.65
+"""The share of the draws that they must be worth."""
 _FLATTEST = 1e-3
 _JOLT, _LEAST_STEP = 100, 0.002
 """The log density that a step may cost before the peak follows it, and the shortest step."""
@@ -108,6 +112,13 @@ def scattered(density: nuts.Density, top: Peak, count: int, rng: np.random.Gener
     return top.point + steps
 
 
+def _worth(kept: Floats) -> float:
+    """The number of draws for which these would do. Chains that disagree do for fewer."""
+    size = np.nan_to_num(diagnostics.effective_size(kept).min(), nan=np.inf) / _INDEPENDENT
+    excess = np.nan_to_num(diagnostics.rhat(kept).max() - 1, nan=0.0)
+    return float(min(size, 8 / max(excess, 1e-9)))
+
+
 def sample(
     density: nuts.Density,
     top: Peak,
@@ -117,18 +128,28 @@ def sample(
     watched: Sequence[int],
     rng: np.random.Generator,
 ) -> PosteriorSample:
-    """No-U-Turn chains, until the `watched` coordinates are worth over half as many draws."""
+    """No-U-Turn chains, until the `watched` coordinates have nearly independent draws."""
     count = chains * max(_CHAINS // chains, 1)
     geometry, each = Geometry(Transform(), density, top.root, 0.2), -(-draws // count)
     z, reached = scattered(density, top, count, rng), progress.stage("warming up")
-    for place, iterations in enumerate(_WARM_UP, 1):
-        points, path = geometry.run(z, iterations, rng, 0.8)
+    for place, iterations in enumerate(_WINDOWS, 1):
+        points, path = geometry.run(z, iterations, rng, _ACCEPTANCE[0])
         z = points[:, -1]
-        if place < len(_WARM_UP):
-            geometry.measure(path)
-        reached(place / len(_WARM_UP))
-    parts, diverged, done, leaps, planned = [], 0, 0, 0.0, float(each)
+        geometry.measure(path)
+        reached(place / (len(_WINDOWS) + 1))
+    for acceptance in _ACCEPTANCE:
+        points, path = geometry.run(z, _WINDOWS[-1], rng, acceptance)
+        z = points[:, -1]
+        # The first steps of a window are still being tuned.
+        if (path.endings[:, _WINDOWS[-1] // 3 :] == nuts.DIVERGED).mean() < 0.01:
+            break
+    parts, diverged, done, leaps, planned = list[Floats](), 0, 0, 0.0, float(each)
     block, reached = min(each, 25), progress.stage("sampling")
+
+    def thinned() -> Floats:
+        kept = np.concatenate(parts, axis=1)[:, np.arange(each) * done // each]
+        return kept.reshape(chains, -1, len(top.point))[:, : draws // chains]
+
     while done < planned:
         points, path = geometry.run(z, block, rng)
         z, done, leaps = points[:, -1], done + block, leaps + block * geometry.leaps
@@ -136,16 +157,13 @@ def sample(
         diverged += int((path.endings == nuts.DIVERGED).sum())
         spent = done >= each and max(done, leaps / _LEAPS_A_STEP) >= max_steps
         if done >= planned or spent:
-            sizes = diagnostics.effective_size(np.concatenate(parts, axis=1)[..., watched])
-            worth = float(np.nan_to_num(sizes.min(), nan=draws)) / (0.55 * draws)
-            planned = done if worth >= 1 or spent else done * min(1.1 / worth, 2)
+            worth = _worth(thinned()[..., watched]) / draws
+            planned = done if worth >= 1 or spent else done * np.clip(1.1 / worth, 1.3, 2)
         reached(done / planned)
-    kept = np.concatenate(parts, axis=1)[:, np.arange(each) * done // each]
     warnings = [OUT_OF_STEPS] * (worth < 0.25)
     if (share := diverged / (done * count)) > 0.02:
         warnings.append(
             f"{share:.1%} of the sampler's trajectories diverged, so a narrow part of the "
             "posterior may be missing."
         )
-    kept = kept.reshape(chains, -1, len(top.point))[:, : draws // chains]
-    return PosteriorSample(kept, warnings=tuple(warnings), divergences=diverged)
+    return PosteriorSample(thinned(), warnings=tuple(warnings), divergences=diverged)
