@@ -52,11 +52,11 @@ def renewed(study: Any, assessment: Assessment | None) -> tuple[Any, Data]:
 def _kept(study: Any, assessment: Assessment) -> tuple[Any, ...]:
     """Of the study's updates: its added indices, and the years that the new assessment lacks."""
     later, own, found = study.later, assessment.data.indices, list[dict[str, Any]]()
-    for year, catch in zip(later.years, later.catches, strict=True):
+    for year, catch in zip(later.years, later.catches.by_year, strict=True):
         if year > assessment.years[-1]:
             fleets = catch if isinstance(catch, Mapping) else {"": catch}
             each = {k: Series(np.array([year]), np.array([x])) for k, x in fleets.items()}
-            found.append({"data": Data(each)})
+            found.append({"data": Data(each, unit=assessment.data.unit)})
     indices = {name: x for name, x in later.added.items() if name not in own}
     measures = {name: x for name, x in later.measures.items() if name in indices}
     for name, series in later.indices.items():

@@ -105,6 +105,8 @@ class Fitting:
     mortality: Mapping[str, tuple[Floats, bool]] = field(default_factory=dict)
     """By label, [group, age]: what a unit of it adds to log M, and whether M is linear in it."""
     steepness: str | None = None
+    steepness_slope: tuple[float, bool] = (1.0, True)
+    """What a unit of that parameter adds to steepness if it is linear, and else to its log."""
     deviations: EstimatedDeviations | None = None
     initial: tuple[InitialFishing, ...] | None = None
     """None if the first year's numbers are not built on an equilibrium."""

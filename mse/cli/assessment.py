@@ -107,7 +107,7 @@ def _since(model: Any, fit: Fit) -> list[str]:
     if later.years:
         caught = model.data.catch.between(later.first).values
         split = len(model.fishery.names) > 1 and not all(
-            isinstance(x, Mapping) for x in later.catches
+            isinstance(x, Mapping) for x in later.catches.by_year
         )
         text = f"{spans(later.years)}, with a mean of {amount(caught.mean())} {model.data.unit}"
         rows.append(["catches", text + ", split by the fleets' shares" * split])

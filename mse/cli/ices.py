@@ -44,7 +44,7 @@ def filled(model: Any, Blim: float | None, notes: list[str]) -> dict[str, Any]:
     named = {name: float(value) for name, (value, _) in points.items()}
     model = model.replace(references=References(limits=named))
     record = model.parts.past.draws(True)
-    Bpa, source = limits.precautionary(Blim, record.biomass[-1], record.source)
+    Bpa, source = limits.precautionary(model, Blim, record.biomass, record.source)
     points.setdefault("Btrigger", _written(Bpa, f"Bpa: {source}"))
     target, basis = model.parts.equilibria.msy_definition
     points["F_MSY"] = _written(target[1], basis)

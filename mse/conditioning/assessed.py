@@ -90,6 +90,8 @@ def described(past: AssessedPast, asked: Asked, profiles: bool) -> xr.Dataset:
     dataset.attrs.update(
         noisy=int(asked.noisy), warnings=warnings, proof=stored(proof, record.source)
     )
+    if past.years_since or refit:
+        dataset.attrs["reconditioned"] = 1
     if refit:
         refitted.add(dataset, model, refit)
     return dataset

@@ -12,6 +12,7 @@ from mse.inference.sampler import Sampler
 from mse.model.assessed import Refitted
 from mse.model.contract import OperatingModel
 
+_USUAL = 1000
 _WATCHED = ("K", "M", "steepness", "depletion", "biomass", "msy")
 
 
@@ -58,5 +59,7 @@ def _diagnose(dataset: xr.Dataset) -> None:
         "ess_tail": diagnostics.tail_size(draws),
     }.items():
         dataset[name].loc[names] = values
-    if faults := diagnostics.shortfalls(names, rhat, ess, np.zeros(0)):
+    # However well the chains ran, few draws give few effective ones, and a noisy R-hat.
+    share = min(draws[..., 0].size / _USUAL, 1)
+    if faults := diagnostics.shortfalls(names, rhat, ess, np.zeros(0), share):
         dataset.attrs["warnings"].insert(0, fit_warnings.unconverged(faults))

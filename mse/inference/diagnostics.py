@@ -34,18 +34,20 @@ def rhat(draws: Floats) -> Floats:
     return _each("rhat", draws) if len(draws) > 1 else np.full(draws.shape[2], np.nan)
 
 
-def shortfalls(names: Sequence[str], rhats: Floats, sizes: Floats, tails: Floats) -> list[str]:
-    """Plain words on the worst of each, where it falls short."""
-    found = []
-    if np.any(rhats > MAX_RHAT):
+def shortfalls(
+    names: Sequence[str], rhats: Floats, sizes: Floats, tails: Floats, share: float = 1
+) -> list[str]:
+    """Plain words on the worst of each, where it falls short of a `share` of the usual demands."""
+    found, most, least = [], 1 + (MAX_RHAT - 1) / share, MIN_ESS * share
+    if np.any(rhats > most):
         worst = int(np.nanargmax(rhats))
-        found.append(f"R-hat is {rhats[worst]:.3f} for {names[worst]} (want at most {MAX_RHAT})")
+        found.append(f"R-hat is {rhats[worst]:.3f} for {names[worst]} (want at most {most:.3g})")
     for where, size in {"": sizes, " in the tails": tails}.items():
-        if np.any(size < MIN_ESS):
+        if np.any(size < least):
             worst = int(np.nanargmin(size))
             found.append(
                 f"the effective sample size{where} is {size[worst]:.0f} for {names[worst]} "
-                f"(want at least {MIN_ESS})"
+                f"(want at least {least:.0f})"
             )
             break
     return found

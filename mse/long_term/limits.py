@@ -28,8 +28,12 @@ def limit(model: OperatingModel, name: str, given: Any = None, needed: bool = Fa
     return value
 
 
-def precautionary(Blim: float, biomass: Floats, source: str) -> tuple[float, str]:
-    """Bpa and its basis, from the draws of the year after the last catch, and their `source`."""
+def precautionary(
+    model: OperatingModel, Blim: float, paths: Floats, source: str
+) -> tuple[float, str]:
+    """Bpa and its basis, from the biomass by year and draw, and the draws' `source`."""
+    # The error is the assessment's, and not that of a forecast through later years.
+    biomass = paths[-1 - model.parts.past.years_since]
     spread = float(np.log(biomass).std())
     if spread < 1e-9 or source.startswith(POINT):
         return 1.4 * Blim, "1.4 Blim, as the assessment gives no error"

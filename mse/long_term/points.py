@@ -150,7 +150,7 @@ def refpoints(
     limit = limits.limit(model, "Blim", Blim, needed=True)
     fit = _fitted(model, fit, (usual | settings)["seed"])
     plain, posterior = _settled(model, fit, limit, **settings), fit.posterior
-    Bpa, source = _precautionary(fit, limit, limits.limit(model, "Bpa", Bpa))
+    Bpa, source = _precautionary(model, fit, limit, limits.limit(model, "Bpa", Bpa))
     trigger = limits.limit(model, "Btrigger", Btrigger)
     ruled = plain.replace(Btrigger=Bpa if trigger is None else trigger)
     broken, exact = model.parts.dynamics.with_break(limit), plain.replace(F_cv=0, F_phi=0, SSB_cv=0)
@@ -213,11 +213,13 @@ def _settled(model: OperatingModel, fit: Fit, Blim: float, **given: Any) -> scan
     return dataclasses.replace(settings, F=tuple(map(float, F)))
 
 
-def _precautionary(fit: Fit, Blim: float, given: float | None) -> tuple[float, str]:
+def _precautionary(
+    model: OperatingModel, fit: Fit, Blim: float, given: float | None
+) -> tuple[float, str]:
     if given is not None:
         return given, "as given"
     source = (fit.proof or {}).get("draws", "")
-    return limits.precautionary(Blim, fit.dataset["biomass"].values[:, -1], source)
+    return limits.precautionary(model, Blim, fit.dataset["biomass"].values.T, source)
 
 
 def _runs(

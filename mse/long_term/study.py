@@ -31,7 +31,7 @@ def found_F(model: OperatingModel, record: AssessedDraws, capped: bool) -> tuple
     # The rule only lowers F, so it need be run only where a constant F is not safe.
     if Blim and len(safe) and safe[-1] < end:
         trigger = limits.limit(model, "Btrigger") or limits.limit(model, "Bpa")
-        trigger = trigger or limits.precautionary(Blim, record.biomass[-1], record.source)[0]
+        trigger = trigger or limits.precautionary(model, Blim, record.biomass, record.source)[0]
         F = tuple(np.linspace(safe[-1], end, 8))
         ruled = scan.scanned(model, posterior, settings.replace(F=F, Btrigger=trigger))
     found = curves.advised(plain, ruled, Blim, settings.maximise)

@@ -23,6 +23,8 @@ class Past:
     """False for a past that is looked up."""
     has_real_catches = True
     """False where the catches in the data only mark the years."""
+    years_since = 0
+    """The years that have been added to an assessment's."""
 
     def __init__(self, model: "OperatingModel", random_cohorts: int = 0) -> None:
         """`random_cohorts` is how many years' deviations the starting stock has."""

@@ -95,6 +95,7 @@ def history(fit: xr.Dataset) -> Figure:
         catch.stairs(total, edges, fill=True, color=colour if len(fleets) > 1 else style.PALE)
     catch.set_ylim(0, canvas.top(stacked, canvas.rules(catch, rules["catch"])))
     kind = "Assessment's" if "proof" in fit.attrs else "Recorded"  # which is often a fitted one
+    kind = "Model's" if fit.attrs.get("reconditioned") else kind
     kind = "Median simulated" if fit["catch"].attrs.get("simulated") else kind
     canvas.label_years(catch, years, with_unit(f"{kind} catch", unit))
     return figure

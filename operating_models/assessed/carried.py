@@ -18,8 +18,6 @@ from operating_models.assessed.future import FutureConditions
 from operating_models.assessed.indices import Continued, lengthened
 from operating_models.assessed.population import AssessedPopulation
 from operating_models.assessed.reconstruction import index_value
-from operating_models.assessed.replay import Replay
-from operating_models.assessed.sample import SourceDraws
 from operating_models.assessed.sampling import AssessedSampling
 from operating_models.population.fishing import AnnualCycle
 
@@ -32,14 +30,6 @@ class CarriedPopulation(AssessedPopulation):
     @cached_property
     def future(self) -> FutureConditions:
         return self.course.future
-
-    @cached_property
-    def carried(self) -> Replay:
-        """The best fit under the later catches, with the recruits of its last ten years."""
-        recruits = self.model.assessment.recruits
-        assert recruits
-        usual = np.full(1, recruits.last(10).values.mean())
-        return Replay(self.course, SourceDraws(), lambda year, spawning: usual, self.best)
 
 
 class CarriedSampling(AssessedSampling):
@@ -66,7 +56,7 @@ class CarriedSampling(AssessedSampling):
                     "values under a new name."
                 )
         for name, survey in model.yearly.surveys.items():
-            series, carried = later.indices[name], self._population.carried
+            series, carried = later.indices[name], self._population.course
             known = 0 if survey.expected is None else len(survey.expected) - 1
             years = series.years[known:].tolist()
             seen = np.array([index_value(carried.cycle(y), model.yearly, name)[0] for y in years])

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.model.fishery import Fishery
-from mse.numerics.arrays import Bools, Floats, ratio
+from mse.numerics.arrays import Bools, Floats
 from operating_models.assessed.reconstruction import Reconstruction
 from operating_models.assessed.yearly import Lazy
 from operating_models.biology import FromYears
@@ -30,9 +30,12 @@ class FutureConditions:
         selectivity: FromYears | None,
         later: int = 0,
         shares: Floats | None = None,
+        efforts: Floats | None = None,
+        scale: Floats | None = None,
     ) -> None:
-        """`later` years have passed since the assessment's. `shares` replace its own, by fleet."""
-        self._later, self._shares = later, shares
+        """`later` years have passed since the assessment's. `shares` of the catch by fleet, and of
+        the `efforts` by season and fleet, replace its own. `scale` multiplies the shares."""
+        self._later, self._shares, self._given_efforts, self._scale = later, shares, efforts, scale
         self._best, self._yearly, self._covers = best, best.yearly, covers
         self._biology, self._selectivity, self._managed = biology, selectivity, best.managed
         self._forecast = best.yearly.forecast_years
@@ -81,9 +84,12 @@ class FutureConditions:
 
     @cached_property
     def _catches(self) -> dict[int, Floats]:
-        if self._shares is None:
-            return self._split(self.caught)
-        return {self._managed: self._own._season_shares(self._managed)[..., 0] * self._shares}
+        found, scale, year = self._split(self.caught), self._scale, self._managed
+        if self._shares is not None:
+            found = {year: self._own._season_shares(year)[..., 0] * self._shares}
+        if scale is None:
+            return found
+        return {year: x * scale / (x * scale).sum() for year, x in found.items()}
 
     @cached_property
     def _own(self) -> "FutureConditions":
@@ -98,12 +104,9 @@ class FutureConditions:
 
     @cached_property
     def _efforts(self) -> dict[int, Floats]:
-        found = self._split(lambda year: self._best.rates(year)[..., 0])
-        if self._shares is None:
-            return found
-        year, planned = self._managed + self._later, self._own.fishery.planned
-        usual = found[in_force(found, year)] * ratio(self._shares, planned[in_force(planned, year)])
-        return {self._managed: usual / usual.sum()}
+        if self._given_efforts is not None:
+            return {self._managed: self._given_efforts}
+        return self._split(lambda year: self._best.rates(year)[..., 0])
 
     @cached_property
     def fishery(self) -> Fishery:
@@ -176,7 +179,8 @@ class FutureConditions:
         return ByYear(
             Lazy(range(yearly.first, now + 1), entry),
             lives if self._biology and self._biology.resample else (),
-            eased(present, usual, self._later),
+            present,
+            self._later,
         )
 
     @cached_property

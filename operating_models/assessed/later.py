@@ -14,10 +14,10 @@ from mse.errors import InputError, spans
 from mse.numerics.arrays import Floats
 from mse.settings import checks
 from mse.settings.spec import Spec
+from operating_models.assessed.later_catches import LaterCatches
 
-MOST_YEARS = 30
 _REVISED = 0.05
-"""A catch or an index value within this of the assessment's is the same one, rounded."""
+"""An index value within this of the assessment's is the same one, rounded."""
 _SHIFTED = 0.005
 """The same for the mean of an index's values, in which rounding cancels."""
 _FEWEST, _SETTLED = 3, 5
@@ -53,8 +53,7 @@ class Update(Spec):
 class Later:
     def __init__(self, assessment: Assessment, updates: Sequence[Update]) -> None:
         self._own, self.first = assessment.data, int(assessment.years[-1]) + 1
-        self.catches: list[Mapping[str, float] | float] = []
-        """For each later year: by fleet, or else the total."""
+        self.catches = LaterCatches(self._own)
         self.indices = dict(self._own.indices)
         """All of each series."""
         self.ages: dict[str, AgeComposition] = {}
@@ -63,7 +62,8 @@ class Later:
         self.notes: list[str] = []
         for update in updates:
             if update.data:
-                self._add_catches(update.data)
+                self.catches.add(update.data)
+                self.notes += update.data.notes
             given = update.observations()
             for name, series in given.indices.items():
                 self._add_index(name, series)
@@ -83,7 +83,7 @@ class Later:
 
     @property
     def years(self) -> range:
-        return range(self.first, self.first + len(self.catches))
+        return range(self.first, self.first + len(self.catches.by_year))
 
     @property
     def added(self) -> dict[str, Series]:
@@ -118,55 +118,6 @@ class Later:
             f"{source}, carried through the catches to {self.years[-1]}" if self.years else source
         )
 
-    def _add_catches(self, data: Data) -> None:
-        fleets, known = list(self._own.catches), self.years.stop
-        self.notes += data.notes
-        if "t" not in (data.unit, self._own.unit) and data.unit != self._own.unit:
-            raise InputError(
-                f"The new catches are in {data.unit!r}, and the assessment's in {self._own.unit!r}."
-            )
-        if data.years[0] > known:
-            raise InputError(
-                f"The catches so far end in {known - 1}, and the new ones start in "
-                f"{data.years[0]}. Give every year between."
-            )
-        if data.years[-1] >= self.first + MOST_YEARS:
-            raise InputError(
-                f"The new catches end in {data.years[-1]}. An assessment that ends in "
-                f"{self.first - 1} can be carried forward by {MOST_YEARS} years at most."
-            )
-        in_total = len(fleets) == 1 or (len(data.catches) == 1 and not data.catches.keys() & fleets)
-        for name in () if in_total else data.catches:
-            checks.one_of("fleet", name, fleets)
-        self._compare_catches(data, fleets if in_total else list(data.catches))
-        for row in np.flatnonzero(data.years >= self.first).tolist():
-            each = {name: float(x.values[row]) for name, x in data.catches.items()}
-            place = int(data.years[row]) - self.first  # which a later update can revise
-            self.catches[place : place + 1] = [sum(each.values()) if in_total else each]
-
-    def _compare_catches(self, data: Data, fleets: list[str]) -> None:
-        """Earlier years stay the assessment's, but show a mistake in the unit."""
-        own = np.sum([self._own.catches[name].values for name in fleets], axis=0)
-        years, i, j = np.intersect1d(self._own.years, data.years, return_indices=True)
-        theirs, ours = own[i], data.catch.values[j]
-        if len(years):
-            times = ours.sum() / theirs.sum() if theirs.any() and ours.any() else 1.0
-            fits = 1 / 5 < times < 5
-        else:  # A fishery can close, or open again at its old level.
-            most, recent = data.catch.values.max(), own[-3:].max() or own.max()
-            times = most / recent if most and recent else 1.0
-            fits = times > 1 / 200 and not most > 20 * own.max() > 0
-        if not fits:
-            raise InputError(
-                f"The new catches are {times:.3g} times the assessment's. Give them in its unit "
-                f"({self._own.unit}), and in weight."
-            )
-        if len(years) and (revised := np.abs(ours - theirs) > _REVISED * theirs).any():
-            self.notes.append(
-                f"The catches given for {spans(years[revised])} differ from the assessment's, "
-                "which stand. To change those, refit it with catches=."
-            )
-
     def _within(self, what: str, years: Any) -> None:
         if years[-1] >= self.years.stop:
             raise InputError(
@@ -191,7 +142,8 @@ class Later:
         old = self.indices[name]
         years, i, j = np.intersect1d(old.years, series.years, return_indices=True)
         gaps = np.log(series.values[j] / old.values[i])
-        if (changed := (np.abs(gaps) > _REVISED) | (abs(gaps.sum()) > _SHIFTED * len(gaps))).any():
+        shifted = len(gaps) >= _SETTLED and abs(gaps.mean()) > _SHIFTED
+        if (changed := (np.abs(gaps) > _REVISED) | shifted).any():
             raise InputError(
                 f"The index {name!r} differs from the one so far in {spans(years[changed])}, so "
                 "it may have been standardised again, on another scale. Give it a new name, "

@@ -61,7 +61,7 @@ class Assessed(AssessedSettings):
             indices=series,
             ages={**own.ages, **later.ages},
             lengths={**own.lengths, **later.lengths},
-            notes=(*own.notes, *later.notes),
+            notes=(*own.notes, *later.notes, *later.catches.notes),
         )
         self._set(data=data, indices=source.seen.indices(), deviations=source.deviations())
         self._set(K=Drawn(), effects=(), allow_shortfall=False)

@@ -27,6 +27,7 @@ class AgedPast(AssessedPast):
     def __init__(self, builder: DrawBuilder) -> None:
         super().__init__(builder.model)
         self._builder, self._population = builder, builder.population
+        self.years_since = len(self.model.later.years)
 
     @property
     def is_refitted(self) -> bool:

@@ -109,6 +109,7 @@ class AssessedPopulation(Population):
                 Lazy(list(lives.entries), lambda year: drawn(lives.entries[year], year)),
                 [drawn(x) for x in lives.resampled],
                 lives.present and drawn(lives.present),
+                lives.elapsed,
             ),
             gear=ByYear(
                 Lazy(list(gears.entries), lambda year: past.own_gear(gears.entries[year], year)),

@@ -36,7 +36,8 @@ class ProductionImport:
         for name in _OF_AGES:
             if getattr(model, name) != getattr(AssessedSettings, name, {}):
                 raise InputError(f"The assessment has no ages, so leave out {name}.")
-        if model.refitting or model.later.ages or model.later.lengths or model.later.measures:
+        others = set(model.later.measures.values()) - {"biomass", *model.assessment.data.indices}
+        if model.refitting or model.later.ages or model.later.lengths or others:
             raise InputError(
                 "The assessment has no ages, so it takes only later catches and indices of "
                 "biomass. To fit it again, give its data to Production."
@@ -58,6 +59,7 @@ class ProductionImport:
             self.model.later,
             *self.model.assessment.data.catches.items(),
         )
+        later.catches.compare(self.model.assessment.data.catches)
         if not later.years:
             return self.model.assessment.data.catches
         years, name = np.append(series.years, later.years), "catch" if others else name

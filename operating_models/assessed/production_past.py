@@ -1,6 +1,5 @@
 """The past of an imported production model, and of any years since."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +26,7 @@ from operating_models.assessed.indices import (
 from operating_models.assessed.proof import own_points
 from operating_models.assessed.sample import by_year
 from operating_models.assessed.settings import AssessedSettings
-from operating_models.assessed.weighing import ORIGIN, SUPPLIED, thinned, weighed
+from operating_models.assessed.weighing import ORIGIN, SUPPLIED, weighed
 
 _BIOMASS = OF_PAST + "biomass_{}"
 
@@ -59,7 +58,7 @@ class BiomassPast(AssessedPast):
 
     def __init__(self, model: AssessedSettings, draws: Draws) -> None:
         super().__init__(model)
-        self._draws = draws
+        self._draws, self.years_since = draws, len(model.later.years)
         self.seen = _BiomassIndices(model, self._paths)
 
     @cached_property
@@ -77,8 +76,7 @@ class BiomassPast(AssessedPast):
 
     @cached_property
     def recorded_totals(self) -> Floats:
-        later = [sum(x.values()) if isinstance(x, Mapping) else x for x in self.model.later.catches]
-        return np.append(self.model.assessment.data.catch.values, later)
+        return np.append(self.model.assessment.data.catch.values, self.model.later.catches.totals)
 
     def biomass(self, p: Values, year: int) -> Floats:
         if year in self.model.later.years:
@@ -161,9 +159,9 @@ class BiomassPast(AssessedPast):
                 parts += index.later_misfit(Errors(*(x[rows] for x in own)), last[rows], seen)
             return added(parts)
 
-        (rows, normals), distinct = weighed(misfit, len(pool["K"]), model)
+        (rows, normals), warnings = weighed(misfit, len(pool["K"]), model)
         draws = self._carried({name: x[rows] for name, x in pool.items()}, normals)[0]
-        return draws | {SOURCE_DRAW: np.arange(len(rows), dtype=np.float64)}, thinned(distinct)
+        return draws | {SOURCE_DRAW: np.arange(len(rows), dtype=np.float64)}, warnings
 
     def _carried(
         self, draws: dict[str, Floats], normals: Floats

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 from mse.numerics.arrays import Floats, total
 from operating_models.assessed.course import Course
-from operating_models.assessed.reconstruction import MOST_TAKEN, Reconstruction, started
+from operating_models.assessed.reconstruction import Reconstruction, started
 from operating_models.assessed.sample import SourceDraws
 from operating_models.assessed.yearly import Lazy
 from operating_models.population.fishing import AnnualCycle, settled
@@ -46,7 +46,9 @@ class Replay(Reconstruction):
         recruits: Floats | Callable[[Floats], Floats],
     ) -> AnnualCycle:
         wanted = list(self.course.wanted[year] * self._ones)
-        return AnnualCycle(tables, numbers, recruits, wanted, None, MOST_TAKEN)
+        return AnnualCycle(
+            tables, numbers, recruits, wanted, None, self.course.model.max_harvest_rate
+        )
 
     def _process_error(self, year: int) -> Floats | float:
         """On the survivors that reach a year."""

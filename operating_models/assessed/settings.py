@@ -93,10 +93,13 @@ class AssessedSettings(OperatingModel):
         return self.recruitment or (FittedRecruitment() if lacks_curve else None)
 
     @cached_property
-    def own_curve(self) -> AssessedRecruitment | None:
+    def past_curve(self) -> AssessedRecruitment | None:
+        """The assessment's. A refit has it, whatever the future has."""
         given = self.assessment.stock_recruit
         if given and given.form == "constant" and self.refitting and self.refitting.steepness:
             given = dataclasses.replace(given, form="beverton_holt", steepness=1.0)
-        return (
-            AssessedRecruitment(self.yearly, given) if given and self.recruitment is None else None
-        )
+        return AssessedRecruitment(self.yearly, given) if given else None
+
+    @cached_property
+    def own_curve(self) -> AssessedRecruitment | None:
+        return self.past_curve if self.recruitment is None else None

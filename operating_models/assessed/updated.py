@@ -18,7 +18,7 @@ from operating_models.assessed.population import AssessedPopulation
 from operating_models.assessed.reconstruction import Reconstruction, index_value
 from operating_models.assessed.replay import Replay
 from operating_models.assessed.sample import SourceDraws, sampled
-from operating_models.assessed.weighing import ORIGIN, SUPPLIED, thinned, weighed
+from operating_models.assessed.weighing import ORIGIN, SUPPLIED, weighed
 
 RECRUITS = OF_PAST + "recruits_{}"
 _AFFORDABLE = 30_000
@@ -68,8 +68,7 @@ class UpdatedDraws(DrawBuilder):
         if noisy:
             return self._posterior[0]
         if not self.model.later.observed:
-            own = self._own(False)
-            carried = self._carried(own, np.zeros((len(self.model.later.years), 1)))
+            own, carried = self.usual(False)
             if np.isinf(self._misfit(carried, {}, np.zeros(1, np.int64))):
                 raise InputError("The assessment's stock cannot supply the new catches.")
             return own | self._recruits(carried)
@@ -85,7 +84,7 @@ class UpdatedDraws(DrawBuilder):
     def made(self, noisy: bool) -> AssessedDraws:
         record, later = super().made(noisy), self.model.later
         source = self.population.sample.source if later.observed else record.source
-        doubts = thinned(self._posterior[1]) if noisy or later.observed else []
+        doubts = self._posterior[1] if noisy or later.observed else []
         return dataclasses.replace(
             record, source=later.described(source, noisy), warnings=[*record.warnings, *doubts]
         )
@@ -113,12 +112,17 @@ class UpdatedDraws(DrawBuilder):
 
         return Replay(population.course, origin.sample, recruiting, origin)
 
+    def usual(self, noisy: bool) -> tuple[dict[str, Floats], Replay]:
+        """The assessment's draws, and their later years with no new deviations of recruitment."""
+        own = self._own(noisy)
+        return own, self._carried(own, np.zeros((len(self.model.later.years), len(own["K"]))))
+
     def _recruits(self, past: Replay) -> dict[str, Floats]:
         return {RECRUITS.format(year): past.numbers(year)[1] for year in self.model.later.years}
 
     @cached_property
-    def _posterior(self) -> tuple[dict[str, Floats], float | None]:
-        """With the effective number of the assessment's draws in it, if they were weighed."""
+    def _posterior(self) -> tuple[dict[str, Floats], list[str]]:
+        """With any warnings."""
         model, pool = self.model, self._own(True)
         errors = self._errors(pool)
 
@@ -128,11 +132,11 @@ class UpdatedDraws(DrawBuilder):
         def misfit(rows: Ints, normals: Floats) -> Floats:
             return self._misfit(self._carried(rows_of(rows), normals), errors, rows)
 
-        (rows, normals), distinct = weighed(misfit, len(pool["K"]), model)
-        distinct = distinct if self.population.sample.count > 1 else None
+        certain = self.population.sample.count == 1
+        (rows, normals), warnings = weighed(misfit, len(pool["K"]), model, certain)
         draws = rows_of(rows)
         draws |= self._recruits(self._carried(draws, normals))
-        return draws | {SOURCE_DRAW: np.arange(len(rows), dtype=np.float64)}, distinct
+        return draws | {SOURCE_DRAW: np.arange(len(rows), dtype=np.float64)}, warnings
 
     def _errors(self, pool: Values) -> dict[str, tuple[Errors, Floats]]:
         """Of each index with later values: by draw, its errors and its last assessed residual."""

@@ -56,7 +56,8 @@ class Calendar:
             return self._by_number.setdefault(number, self._constant)
         tables, past = self.tables, number < self.managed
         random = self._streams and not past and (tables.life.resampled or tables.gear.resampled)
-        easing = tables.life.present is not None and 0 < number - self.managed < EASING
+        elapsed = number - self.managed + tables.life.elapsed
+        easing = tables.life.present is not None and not past and 0 < elapsed < EASING
         life = self._entry(tables.life, number, "biology")
         gear = self._entry(tables.gear, number, "selectivity")
         changes = [change for first, change in self._changes if first <= number]
@@ -96,7 +97,7 @@ class Calendar:
             found = picked(table.resampled, (chance * len(table.resampled)).astype(np.int64))
         if table.present is None:
             return found
-        return eased(table.present, found, number - self.managed)
+        return eased(table.present, found, number - self.managed + table.elapsed)
 
     def shares(self, number: int) -> Mapping[str, float] | None:
         """Of the TAC, if an event has set them."""

@@ -146,6 +146,8 @@ class ByYear(Generic[_Table]):
     should still hold their mean, for a run without random numbers."""
     present: _Table | None = None
     """If given, the first managed year has this, and later ones are `eased` away from it."""
+    elapsed: int = 0
+    """The years of that easing that have passed by then."""
 
     def at(self, year: int) -> _Table:
         return self.entries[in_force(self.entries, year)]

@@ -97,7 +97,9 @@ def test_every_run_can_be_updated_and_refitted(folder):
 
     seen = np.append(base.data.years[-8:], years)
     index = mse.Series(seen, np.append(own[-8:], [own[-1]] * 2) * np.resize([0.9, 1.1], 10))
-    model = base.update(mse.Data({"all": mse.Series(years, np.full(2, catch))}, {"new": index}))
+    model = base.update(
+        mse.Data({"all": mse.Series(years, np.full(2, catch))}, {"new": index}, unit=base.data.unit)
+    )
     M = float(base.parts.dynamics.mean_M(best)[0])
     models = {"updated": model, "refitted": model.refit(M=1.1 * M)}
     study = mse.Experiment(models, {"flat": ConstantCatch(catch / 2)}, years=3, replicates=10)

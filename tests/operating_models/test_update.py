@@ -23,8 +23,8 @@ def series(years, values, cv=None):
     return mse.Series(np.asarray(years), np.array(values, dtype=float) * np.ones(len(years)), cv)
 
 
-def since(catch=6000, years=LATER, **indices):
-    return mse.Data({"catch": series(years, catch)}, indices)
+def since(catch=6000, years=LATER, unit="t", **indices):
+    return mse.Data({"catch": series(years, catch)}, indices, unit=unit)
 
 
 def fitted(model, method=None):

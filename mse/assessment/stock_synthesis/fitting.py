@@ -18,7 +18,7 @@ from mse.assessment.stock_synthesis.files import RunFolder
 from mse.assessment.stock_synthesis.indices import SynthesisIndices
 from mse.assessment.stock_synthesis.layout import FleetDefinition
 from mse.assessment.stock_synthesis.parameters import mortality_parameters
-from mse.assessment.stock_synthesis.recruitment import curve_parameters
+from mse.assessment.stock_synthesis.recruitment import curve_parameters, steepness
 from mse.assessment.stock_synthesis.report import Report, number, quantity
 from mse.assessment.stock_synthesis.selectivity import RunCurves
 from mse.errors import InputError
@@ -42,6 +42,7 @@ _UNUSED = {
     "tags": "Tag_comp",
     "morph compositions": "Morphcomp",
 }
+_INITIAL_ON_CURVE = r"\n *(\d) +# +(?:0/1 to use steepness|Initial_equilibrium:)"
 _DAMAGE = (ValueError, IndexError, KeyError, ZeroDivisionError)
 
 
@@ -105,6 +106,7 @@ class RunFitting:
         curves = RunCurves(indices.selection, active, start) if compositions else None
         M = mortality_parameters(layout, indices.M[[0, layout.count - 1], 0])
         code, labels = curve_parameters(self.report)
+        ends = steepness(code, np.arange(2.0), self.report.parameters[labels[2]][0])
         extra = {k: self._label("q_extrasd", x) for k, x in indices.fleets.items()}
         found = Fitting(
             compositions=compositions,
@@ -118,10 +120,11 @@ class RunFitting:
                 for x in M
                 if x.label in active and np.allclose(*x.slope)
             },
-            steepness=labels[1] if labels[1] in active and code in (3, 5, 6, 7, 9) else None,
+            steepness=labels[1] if labels[1] in active and code not in (4, 10) else None,
+            steepness_slope=(0.8, False) if code == 2 else (float(ends[1] - ends[0]), True),
             deviations=self._deviations(),
             initial=tuple(self._initial()),
-            initial_on_curve=self.report.setting(r"\n *(\d) +# 0/1 to use steepness") == "1",
+            initial_on_curve=self.report.setting(_INITIAL_ON_CURVE) == "1",
             stated_errors=True,
             extra_error={k: x for k, x in extra.items() if x in active},
             catchability=self._catchability(),
@@ -210,11 +213,14 @@ class RunFitting:
                     entry = year + (self.young if early else self.indices.recruitment.lag)
                     rows.append((entry, x.value, adjusted, era == "main"))
         years, values, adjusted, main = np.array(rows, dtype=np.float64).reshape(-1, 4).T
+        # Free deviations often sum to nearly zero too, but not to their last printed digit.
+        method = self.report.setting(r"\n *RecDev_method: +(\d)")
+        tied = method == "1" if method else abs(values @ main) < 5e-6 * (np.abs(values) @ main)
         return EstimatedDeviations(
             years=years.astype(np.int64),
             values=values,
             adjusted=np.nan_to_num(adjusted),
-            centred=(main > 0) & (abs(values @ main) < 1e-3),
+            centred=(main > 0) & tied,
         )
 
     def _initial(self) -> Iterator[InitialFishing]:

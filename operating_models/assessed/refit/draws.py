@@ -48,13 +48,16 @@ class RefittedPopulation(CarriedPopulation):
     @cached_property
     def estimates(self) -> Assessment:
         """With the spawners and recruits of the refit's mode."""
-        past, yearly = self.fitter.past(self.fitter.mode.point), self.model.yearly
-        years = range(yearly.first, yearly.managed)
-        numbers = np.zeros((len(years), *yearly.structure.shape))
-        shares = yearly.lives[yearly.first].settlement.sum()
-        numbers[:, 0, 0, 0] = [past.numbers(year)[1][0] * shares for year in years]
-        spawning = Series(np.array(years), np.array([past.spawning[year][0] for year in years]))
-        return self.model.assessment.replace(numbers=numbers, biomass=spawning)
+        past, best, own = self.fitter.past(self.fitter.mode.point), self.best, self.model.assessment
+        years = range(best.first, best.managed)
+        assert own.numbers is not None and own.biomass
+        numbers, spawning = own.numbers[: len(years)], own.biomass.between(years[0], years[-1])
+        more = np.array([ratio(past.numbers(y)[1], best.numbers(y)[1], 1.0) for y in years])
+        times = [ratio(past.spawning[y], best.spawning[y], 1.0)[0] for y in spawning.years.tolist()]
+        return own.replace(
+            numbers=numbers * more[..., None, None],
+            biomass=Series(spawning.years, spawning.values * times),
+        )
 
 
 class RefittedDraws(DrawBuilder):
@@ -107,22 +110,22 @@ class RefittedDraws(DrawBuilder):
         return self.described(self.parameters(noisy), source, [])
 
     def conditioned(self, asked: Asked) -> AssessedDraws:
-        fitter, method, count = (
-            self.population.fitter,
-            asked.method,
-            getattr(asked.method, "draws", 0),
-        )
+        fitter, method = self.population.fitter, asked.method
+        count = getattr(method, "draws", 0)
         with threadpoolctl.threadpool_limits(1):
             record, chains, divergences = self.best, 1, None
-            if isinstance(method, Sampler):
-                count = max(min(count, self.model.draws), 4 * method.chains)
-                sample = fitter.sample(count, method.chains, method.max_steps, asked.rng)
-                columns = self._columns(np.concatenate(sample.z), True)
+            if count:  # A normal about the mode would put a depleted stock a third too high.
+                if isinstance(method, Sampler):
+                    count = min(count, self.model.draws)
+                else:
+                    method = Sampler()
+                chains = method.chains
+                sample = fitter.sample(max(count, 4 * chains), chains, method.max_steps, asked.rng)
+                columns, divergences = (
+                    self._columns(np.concatenate(sample.z), True),
+                    sample.divergences,
+                )
                 record = self.described(columns, "a refit's posterior", list(sample.warnings))
-                chains, divergences = method.chains, sample.divergences
-            elif count:
-                columns = self._columns(fitter.normal(count, asked.rng), True)
-                record = self.described(columns, "a refit's normal approximation", [])
             found = findings.of_fit(fitter, asked)
         given = self.population.described.given
         priors = {name: x for name, (x, _) in given.items() if isinstance(x, Prior)}

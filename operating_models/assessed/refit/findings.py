@@ -16,6 +16,7 @@ from operating_models.assessed.refit.past import RefittedPast
 _RESCALED = 0.1
 _ADRIFT = 4
 _MISSED = 0.1
+_ANCHORED = 0.3
 
 
 def scope(population: CarriedPopulation) -> list[str]:
@@ -41,7 +42,8 @@ def of_fit(fitter: Fitter, asked: Asked) -> Refitted:
     nll: defaultdict[str, float] = defaultdict(float)
     for name, _, misfit in likelihood.parts(past):
         nll[name] += float(misfit[0])
-    notes, warnings = list(_on_likelihood(fitter)), list(_on_mode(past))
+    moved = float(np.abs(_times(fitter.past(fitter.unpulled.point, 0)) - 1).max())
+    notes, warnings = list(_on_likelihood(fitter, moved)), list(_on_mode(past, moved))
     sampled = asked.noisy or asked.evidence
     if not fitter.mode.converged or (sampled and not fitter.top.converged):
         warnings.insert(0, "The refit's search for its mode did not converge, so it may be wrong.")
@@ -61,11 +63,15 @@ def _spawning(past: RefittedPast, last: int) -> Floats:
     return np.array([past.spawning[year][0] for year in range(past.first, last + 1)])
 
 
-def _on_likelihood(fitter: Fitter) -> Iterator[str]:
+def _times(past: RefittedPast) -> Floats:
+    """By year: its spawning output over the assessment's."""
+    best = past.course.best
+    theirs = [best.spawning[year][0] for year in range(best.first, best.managed)]
+    return np.asarray(_spawning(past, best.managed - 1) / theirs)
+
+
+def _on_likelihood(fitter: Fitter, moved: float) -> Iterator[str]:
     described = fitter.likelihood.described
-    best, last = described.course.best, described.yearly.managed - 1
-    theirs = np.array([best.spawning[year][0] for year in range(best.first, last + 1)])
-    moved = np.abs(_spawning(fitter.past(fitter.unpulled.point, 0), last) / theirs - 1).max()
     yield (
         f"Left to its own likelihood, an unchanged refit comes within {moved:.1%} of the "
         "assessment's spawning output. It is anchored so that it gives that exactly."
@@ -85,12 +91,17 @@ def _on_likelihood(fitter: Fitter) -> Iterator[str]:
             )
 
 
-def _on_mode(past: RefittedPast) -> Iterator[str]:
+def _on_mode(past: RefittedPast, moved: float) -> Iterator[str]:
     described, model = past.described, past.described.model
     if not model.assessment.has_catch_samples:
         yield (
             "The refit has none of the catch's real ages or lengths. The assessment's fitted "
             "catch at age stands in, so what a change of M or of a weight does is only a guide."
+        )
+    elif moved > _ANCHORED:
+        yield (
+            f"Without its anchor the refit would be up to {moved:.0%} off the assessment, so much "
+            "of that likelihood is missing. What a change of M or of a weight does is only a guide."
         )
     gaps = {
         year: abs(past.cycle(year).taken.sum() / wanted - 1)
@@ -101,11 +112,7 @@ def _on_mode(past: RefittedPast) -> Iterator[str]:
         _MISSED if described.catches.free else 0.01
     ):
         yield f"At its mode the refit misses the catch of {worst} by {gaps[worst]:.0%}."
-    last = described.yearly.managed - 1
-    theirs = np.array(
-        [described.course.best.spawning[year][0] for year in range(past.first, last + 1)]
-    )
-    times = float(np.exp(np.log(_spawning(past, last) / theirs).mean()))
+    times = float(np.exp(np.log(_times(past)).mean()))
     if not 1 / _ADRIFT < times < _ADRIFT:
         yield (
             f"The refit's spawning output is {times:,.3g} times the assessment's. Its data may no "

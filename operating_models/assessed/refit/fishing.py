@@ -8,8 +8,8 @@ import numpy as np
 from mse.assessment.fitting import Estimated
 from mse.numerics.arrays import Floats, ratio, total
 from mse.priors.values import Values
+from operating_models.assessed.course import Course
 from operating_models.assessed.refit.unknowns import near
-from operating_models.assessed.replay import Replay
 from operating_models.population import kernels
 from operating_models.population.fishing import AnnualCycle, FishedSeason
 from operating_models.population.year import Season, Year, dense
@@ -53,17 +53,18 @@ class _Cycle(AnnualCycle):
 
 
 class Harvesting:
-    def __init__(self, reference: Replay, free: bool) -> None:
-        """If `free`, each area's F in each season is a parameter, and its catch has an error."""
-        self.free, self._course, yearly = free, reference.course, reference.yearly
+    def __init__(self, course: Course, free: bool) -> None:
+        """If `free`, each area's F in each assessed season is a parameter, and its catch has an
+        error. Later years have no F of the assessment's for a prior to lie about."""
+        self.free, self._course, yearly = free, course, course.yearly
         structure, areas = yearly.structure, [x.area for x in yearly.past.fleets.values()]
         self._areas = np.array(areas)
         self._members = 1.0 * (np.arange(len(structure.areas))[:, None] == areas)[..., None]
         work = len(areas) ** 2 * structure.cells * len(structure.seasons) * len(self._course.years)
-        self._exact = not free and (work <= _SOLVED or structure.catch_equation != "baranov")
+        self._exact = work <= _SOLVED or structure.catch_equation != "baranov"
+        self._free = range(yearly.first, yearly.managed if free else yearly.first)
         self._references = {
-            year: [_reference(x) for x in reference.cycle(year).seasons]
-            for year in self._course.years
+            year: [_reference(x) for x in course.cycle(year).seasons] for year in self._course.years
         }
 
     def _by_area(self, fleets: Floats) -> Floats:
@@ -78,7 +79,7 @@ class Harvesting:
         seasons = range(len(self._course.yearly.structure.seasons))
         return {
             _label(year, s, area): near(0.0, 2.0)
-            for year in (self._course.years if self.free else ())
+            for year in self._free
             for s in seasons
             for area in self._fished(year, s)
         }
@@ -91,9 +92,11 @@ class Harvesting:
         recruits: Floats | Callable[[Floats], Floats],
         wanted: Floats,
         values: Values,
+        size: Floats,
     ) -> AnnualCycle:
-        references = self._references[number]
-        if self._exact:
+        """`size` is that of all the catches, over the assessment's."""
+        references, free = self._references[number], number in self._free
+        if self._exact and not free:
             return AnnualCycle(year, numbers, recruits, list(wanted), [x.limit for x in references])
 
         def rates(s: int, numbers: Floats) -> Floats:
@@ -101,12 +104,11 @@ class Harvesting:
             season, own, catch = year.seasons[s], references[s], self._by_area(wanted[s])
             exposure = kernels.exposure(dense(numbers * own.met), season.counted)
             first = wanted[s] / np.maximum(exposure, 1e-100)
-            if self.free:
+            if free:
                 none, areas = np.zeros(numbers.shape[1]), range(len(catch))
                 shifts = np.stack([values.get(_label(number, s, area), none) for area in areas])
-                level = (
-                    np.exp(shifts) * catch / np.maximum(self._by_area(first * own.exposure), 1e-100)
-                )
+                usual = size * self._by_area(first * own.exposure)
+                level = np.exp(shifts) * catch / np.maximum(usual, 1e-100)
             else:
                 level = _solved(season, numbers, dense(first), catch)
             result: Floats = np.minimum(first * level[self._areas], own.limit)
@@ -121,7 +123,7 @@ class Harvesting:
             if (fished := self._fished(year, s))
         ]
         return total(np.concatenate([0 * wanted[0, :1], *gaps]) ** 2) / (
-            2 * _ERRORS[self.free] ** 2
+            2 * _ERRORS[year in self._free] ** 2
         )
 
 

@@ -112,7 +112,8 @@ class Fitter:
         found = self.likelihood.values(
             self.unknowns.values(points.T), sampled * ones, changed * ones
         )
-        return {name: x * ones for name, x in found.items() if name != CHANGED or changed != 1}
+        idle = {CHANGED, *self.likelihood.described.replaced} if changed == 1 else ()
+        return {name: x * ones for name, x in found.items() if name not in idle}
 
     def past(self, point: Floats, changed: float = 1.0) -> RefittedPast:
         return RefittedPast(self.likelihood.described, self.values(point[None], changed=changed))

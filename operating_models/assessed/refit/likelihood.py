@@ -13,10 +13,11 @@ from mse.priors import Prior
 from mse.priors.values import Values
 from mse.settings import checks
 from operating_models.assessed.carried import CarriedSampling
+from operating_models.assessed.course import Course
 from operating_models.assessed.reconstruction import index_value
 from operating_models.assessed.refit.past import CHANGED, Description, RefittedPast
+from operating_models.assessed.refit.recruitment import SIZE
 from operating_models.assessed.refit.unknowns import Unknowns, near, on_bound
-from operating_models.assessed.replay import Replay
 
 SCARCITY, LAST, BEND = -3, -2, -1
 """After the parameters' slopes in a pull: those of the mean of the old spawning output over the new
@@ -87,7 +88,7 @@ class Likelihood:
             k: (x, value) for k, (x, value) in described.given.items() if isinstance(x, Prior)
         }
         self.unknowns = Unknowns({k: x for k, x in own.items() if not on_bound(x)}, priors)
-        self._base = self.seen_by(described.population.carried)
+        self._base = self.seen_by(described.course)
 
     def row(self, sampled: float, changed: float, weight: float, until: int | None) -> Floats:
         """A `Setting` without its pull. `weight` is on the assessment's own observations."""
@@ -106,12 +107,12 @@ class Likelihood:
         """From the unknowns to what a `RefittedPast` takes."""
         described = self.described
         found = self._kept(raw, changed) | described.classes.changes(raw, sampled, changed)
+        found |= described.steepness(found)
         for name, (given, old) in described.given.items():
-            own = found.get(described.fitting.steepness or "", old) if name == "steepness" else old
-            found[name] = own + changed * (raw.get(name, given) - old)
-        return found | {CHANGED: changed}
+            found[name] = found.get(name, old) + changed * (raw.get(name, given) - old)
+        return found | {SIZE: raw[SIZE] + changed * described.log_scale, CHANGED: changed}
 
-    def seen_by(self, past: Replay) -> dict[str, Floats]:
+    def seen_by(self, past: RefittedPast | Course) -> dict[str, Floats]:
         seen = defaultdict(list)
         for year in self.years:
             for name in (k for k, x in self.seen.continued.items() if year in x.series.years):
@@ -125,6 +126,8 @@ class Likelihood:
         """The logs of an index that the assessment fitted: years by replicates."""
         index = self.fitted[name]
         ratio = np.log(np.maximum(seen, 1e-100) / self._base[name])
+        if self._q[name] and self._q[name] not in self.described.fitting.parameters:
+            ratio = ratio - values.get(CHANGED, 1.0) * self.described.log_scale  # as it is free
         return (
             np.log(index.fitted)[:, None]
             + index.survey.power * ratio
@@ -215,7 +218,8 @@ class Likelihood:
                 misfit = misfit * weight * setting.years[year - self.years.start]
             terms.append(misfit)
         kept, best = self._kept(raw, setting.changed), self.described.course.best
-        sizes = [past.spawning[y] / best.spawning[y] for y in range(best.first, best.managed)]
+        scale, years = np.exp(setting.changed * self.described.log_scale), self.years
+        sizes = [past.spawning[y] / best.spawning[y] / scale for y in range(years[0], best.managed)]
         pulled = [kept[name] - x.value for name, x in self.unknowns.own.items()]
         scarcity = added([1 / x for x in sizes]) / len(sizes)
         # Either way, there is only so much to gain from going where it pulls.

@@ -57,12 +57,12 @@ class Description:
     @cached_property
     def catches(self) -> Harvesting:
         """A stock that was fished hard is far too sensitive to be fitted with its catches fixed."""
-        plain = Harvesting(self.population.carried, free=False)
+        plain = Harvesting(self.course, free=False)
         past = RefittedPast(self, {SIZE: np.array([0, 1e-7]), CHANGED: np.zeros(1)}, plain)
         spawning = np.array([past.spawning[x] for x in range(past.first, self.yearly.managed)])
         growth = np.abs(spawning[:, 1] / spawning[:, 0] - 1).max() / 1e-7
         steady = growth < _UNSTABLE and self.model.assessment.deterministic
-        return plain if steady else Harvesting(self.population.carried, free=True)
+        return plain if steady else Harvesting(self.course, free=True)
 
     @property
     def own_error(self) -> float | None:
@@ -79,7 +79,7 @@ class Description:
     def parameters(self) -> dict[str, Estimated]:
         fitting = self.fitting
         labels = [*(x.label for x in fitting.initial or ()), *fitting.mortality]
-        labels += [fitting.steepness] if self.model.own_curve else []
+        labels += [fitting.steepness] if self.model.past_curve else []
         own = {label: fitting.parameters[label] for label in labels if label}
         own |= self._process_errors
         return (
@@ -112,6 +112,22 @@ class Description:
         """The labels of the assessment's parameters for those."""
         found = set(self.fitting.mortality) if "M" in self.given else set()
         return found | ({self.fitting.steepness or ""} if "steepness" in self.given else set())
+
+    def steepness(self, values: Values) -> dict[str, Floats]:
+        """From the assessment's parameter for it, if that is among the values."""
+        label, curve = self.fitting.steepness, self.model.past_curve
+        if not (label and curve and label in values):
+            return {}
+        (slope, linear), old = self.fitting.steepness_slope, curve.given.steepness
+        change = slope * (values[label] - self.fitting.parameters[label].value)
+        return {"steepness": old + change if linear else old * np.exp(change)}
+
+    @cached_property
+    def log_scale(self) -> float:
+        """Of the whole catch over the assessment's. The stock starts out as much larger."""
+        course, years = self.course, range(self.yearly.first, self.yearly.managed)
+        table = np.array([course.wanted[year].sum(axis=(0, 2)) for year in years])
+        return float(np.log((table * [course.scale(year) for year in years]).sum() / table.sum()))
 
     def initial_rates(self, values: Values) -> Floats:
         """Seasons by fleets, for the whole season."""
@@ -165,7 +181,7 @@ class RefittedPast(Replay):
         super().__init__(described.course, self._sample(), self._recruits)
 
     def _sample(self) -> SourceDraws:
-        described, values, curve = self.described, self.values, self.described.model.own_curve
+        described, values, curve = self.described, self.values, self.described.model.past_curve
         yearly, fitting, count = described.yearly, described.fitting, len(values[SIZE])
         M = (
             np.ones((yearly.structure.cells, 1)) * (values["M"] / described.M)
@@ -182,13 +198,13 @@ class RefittedPast(Replay):
             return sample
         # With K unchanged, this is how much more each recruit would have to stand for.
         own = {"K": curve.given.S0 * np.exp(values[SIZE]) / curve.R0(sample)}
-        if (label := "steepness" if "steepness" in values else fitting.steepness or "") in values:
-            own["steepness"] = values[label]
+        if "steepness" in values:
+            own["steepness"] = values["steepness"]
         return dataclasses.replace(sample, values=own)
 
     @cached_property
     def _curve(self) -> Callable[[Floats], Floats]:
-        if curve := self.described.model.own_curve:
+        if curve := self.described.model.past_curve:
             return curve.curve(self.sample).recruits
         return lambda spawning: np.exp(self.values[SIZE])
 
@@ -197,13 +213,12 @@ class RefittedPast(Replay):
         return result
 
     def _recruits(self, year: int, spawning: Floats) -> Floats:
-        classes = self.described.classes
-        return self._curve(spawning) * classes.levels.get(year, classes.usual) * self._change(year)
+        return self._curve(spawning) * self.described.classes.levels[year] * self._change(year)
 
     @cached_property
     def initial(self) -> tuple[AnnualCycle, Floats]:
         """The equilibrium before the first year per recruit, and its recruits over the old ones."""
-        described, curve = self.described, self.described.model.own_curve
+        described, curve = self.described, self.described.model.past_curve
         cycle = per_recruit(self.year(self.first), described.initial_rates(self.values))
         if not (described.fitting.initial_on_curve and curve):
             return cycle, np.exp(self.values[SIZE])
@@ -213,16 +228,14 @@ class RefittedPast(Replay):
 
     def _beginning(self) -> tuple[Floats, Floats | None]:
         numbers, recruits = self.yearly.stock(self.first)
-        structure, size = self.yearly.structure, self._ones
+        structure, size = self.yearly.structure, np.exp(self.values[SIZE])
         ages = np.stack([self._change(self.first - age) for age in range(len(structure.ages))])
         numbers = numbers * np.tile(ages, (structure.cells // len(ages), 1))
         if self.described.fitting.initial is not None:
             cycle, size = self.initial
             old = self.described.initial.seasons[0].numbers
-            numbers = (
-                numbers * size * (cycle.seasons[0].numbers * ratio(1 + 0 * old, old) + (old <= 0))
-            )
-        return numbers, recruits * size * ages[0] if structure.lag else None
+            numbers = numbers * (cycle.seasons[0].numbers * ratio(1 + 0 * old, old) + (old <= 0))
+        return numbers * size, recruits * size * ages[0] if structure.lag else None
 
     def _fish(
         self,
@@ -231,7 +244,8 @@ class RefittedPast(Replay):
         numbers: Floats,
         recruits: Floats | Callable[[Floats], Floats],
     ) -> AnnualCycle:
-        return self._catches.taken(year, tables, numbers, recruits, self.wanted(year), self.values)
+        wanted, size = self.wanted(year), np.exp(self.changed * self.described.log_scale)
+        return self._catches.taken(year, tables, numbers, recruits, wanted, self.values, size)
 
     def _process_error(self, year: int) -> Floats | float:
         change = np.exp(self.values.get(_survival(year), np.zeros(1)))

@@ -6,6 +6,7 @@ from mse.assessment.fitting import Estimated, EstimatedDeviations
 from mse.numerics.arrays import Floats, added, total
 from mse.priors.values import Values
 from operating_models.assessed.course import Course
+from operating_models.assessed.refit.later_recruits import later_recruits
 from operating_models.assessed.refit.unknowns import near
 
 SIZE = "size"
@@ -22,7 +23,7 @@ def deviation(year: int) -> str:
 class YearClasses:
     def __init__(self, course: Course) -> None:
         self.course, yearly, best = course, course.yearly, course.best
-        self.curve = course.model.own_curve
+        self.curve = course.model.past_curve
         known = {year: yearly.stock(year)[1] for year in range(yearly.first, yearly.managed)}
         if best.present[1] is not None:
             known[yearly.managed] = best.present[1]
@@ -35,8 +36,9 @@ class YearClasses:
         if stated is None or not self.sigma:
             self.sigma = max(self.sigma, float(logs.std()), _LEAST_SIGMA)
         self.own = stated or self._implied(-(self.sigma**2) / 2 if self.curve else logs.mean())
-        self.usual = 1.0 if self.curve else float(np.exp(logs[-10:]).mean())
-        """The level of the later years."""
+        self._later = later_recruits(course.model)
+        self._shifts = {year: x for year, x in self._later.shifts.items() if year not in known}
+        self.levels = self._later.levels | self.levels
         last = int(self.own.years.max(initial=0)) or max(known)
         self.unseen = range(last + 1, max(course.years.stop, max(known) + 1))
         """Years that the assessment left on the curve, or did not reach."""
@@ -74,9 +76,12 @@ class YearClasses:
             centre: Floats = 0 * values[SIZE]
             return centre
         rows = np.stack([values[deviation(year)] for year in years])
-        rho = self.rho * np.isin(years - 1, years)[:, None]
-        gaps = rows - rho * rows[np.maximum(np.arange(len(years)) - 1, 0)]
-        variance = self.sigma**2 * (1 - rho**2)
+        later = np.isin(years, list(self._shifts))[:, None]
+        rho = np.where(later, self._later.rho, self.rho * np.isin(years - 1, years)[:, None])
+        # The levels of the years that were not estimated have what earlier deviations pass on.
+        passed = rho * ~np.isin(years, [self.unseen.start, min(self._shifts, default=0)])[:, None]
+        gaps = rows - passed * rows[np.maximum(np.arange(len(years)) - 1, 0)]
+        variance = np.where(later, self._later.sigma, self.sigma) ** 2 * (1 - rho**2)
         result: Floats = total(gaps**2 / (2 * variance)) + np.log(2 * np.pi * variance).sum() / 2
         return result
 
@@ -96,5 +101,6 @@ class YearClasses:
         for year in self.unseen:
             # A best fit keeps what the assessment assumed, unless later data see that year class.
             free = np.maximum(sampled, changed if self.course.later else 0.0)
-            found[deviation(year)] = values[deviation(year)] * free - shift
+            centre = sampled * self._shifts[year] if year in self._shifts else -shift
+            found[deviation(year)] = values[deviation(year)] * free + centre
         return found
