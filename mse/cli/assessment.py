@@ -57,7 +57,7 @@ def describe(
 
 
 def _described(model: Any) -> tuple[str, list[str]]:
-    # A refit's posterior takes too long for a first look.
+    # A refit's whole posterior takes too long for a first look.
     method = Mode(draws=_REFIT_DRAWS) if model.refitted else Sampler()
     assessment, proof, fit = model.assessment, model.proof(), Conditioning(model, method).run()
     lines, draws = [str(assessment), ""], fit.draws()

@@ -61,5 +61,5 @@ def _diagnose(dataset: xr.Dataset) -> None:
         dataset[name].loc[names] = values
     # However well the chains ran, few draws give few effective ones, and a noisy R-hat.
     share = min(draws[..., 0].size / _USUAL, 1)
-    if faults := diagnostics.shortfalls(names, rhat, ess, np.zeros(0), share):
+    if share >= 0.1 and (faults := diagnostics.shortfalls(names, rhat, ess, np.zeros(0), share)):
         dataset.attrs["warnings"].insert(0, fit_warnings.unconverged(faults))

@@ -2,14 +2,13 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from mse.data.fishery import Series
 from mse.errors import InputError
-from mse.numerics.arrays import Bools, Floats, ratio
+from mse.numerics.arrays import Floats, ratio
 from mse.settings import checks
 from operating_models.assessed.future import RECENT, FutureConditions
 from operating_models.assessed.reconstruction import MOST_TAKEN, Reconstruction, started
@@ -29,6 +28,8 @@ class Course:
         """The best fit's."""
         self.wanted = Lazy(self.years, self._wanted)
         """Seasons by fleets, before any scaling: the removals, and later what the TAC covers."""
+        self.steady = Lazy(self.later, self._steady)
+        """The same shape: the rates of the fleets that keep their F, and so want no catch."""
         self.carried = Lazy(self.later, self._carried)
         """The best fit in the later years, with the mean recruits of its last ten."""
 
@@ -67,23 +68,7 @@ class Course:
         if year not in self.later:
             return self.best.year(year)
         structure, future = self.yearly.structure.covering(self.model.tac_covers), self._planned
-        life, gear = future.life.at(year), future.gear.at(year)
-        if self._uncounted.any() and gear.discarded is not None and life.discard_weight is not None:
-            # Such a fleet is given a catch of all that it kills, as its landings would not tell.
-            outside, dead = self._uncounted[:, None, None], gear.kept + gear.discarded
-            weight = ratio(
-                gear.kept * life.landed_weight + gear.discarded * life.discard_weight, dead
-            )
-            life = replace(life, landed_weight=np.where(outside, weight, life.landed_weight))
-            gear = replace(
-                gear, kept=np.where(outside, dead, gear.kept), discarded=gear.discarded * ~outside
-            )
-        return Year(structure, life, gear)
-
-    @property
-    def _uncounted(self) -> Bools:
-        """The fleets whose kill is neither under the TAC nor among the catches."""
-        return self._planned.steady & (self.model.tac_covers == "landings")
+        return Year(structure, future.life.at(year), future.gear.at(year))
 
     def cycle(self, year: int) -> AnnualCycle:
         return self.carried[year] if year in self.later else self.best.cycle(year)
@@ -97,9 +82,8 @@ class Course:
         assert past
         recruits = np.full(1, past.last(10).values.mean()) if known is None else known
         tables, catch = self.tables[year], self._given(year)[:, None]
-        numbers, gear, free = started(tables, numbers, recruits), tables.gear, np.isnan(catch)
-        most = np.where(free, 0.0 if gear.steady_rates is None else gear.steady_rates, np.inf)
-        most = most * np.ones(tables.season_shares.shape)
+        numbers, free = started(tables, numbers, recruits), np.isnan(catch)
+        most = np.where(free, self.steady[year], np.inf)
 
         def attempt(
             tables: Year, wanted: Sequence[Floats] | None, limit: Sequence[Floats] | None
@@ -111,6 +95,11 @@ class Course:
         return attempt(
             tables, list(np.where(free, np.inf, catch * tables.season_shares)), list(most)
         )
+
+    def _steady(self, year: int) -> Floats:
+        tables, free = self.tables[year], np.isnan(self._given(year))[:, None]
+        rates = 0.0 if tables.gear.steady_rates is None else tables.gear.steady_rates
+        return np.asarray(rates * free * np.ones(tables.season_shares.shape))
 
     def _pattern(self, year: int) -> Floats | None:
         """The fleets' relative F, where that is what splits a later total."""
@@ -132,9 +121,9 @@ class Course:
                 "with the total."
             )
         found = np.array([given.get(name, np.nan) for name in fleets])
-        found = np.where(
-            self._uncounted, np.nan, np.where(planned.steady, found, np.nan_to_num(found))
-        )
+        found = np.where(planned.steady, found, np.nan_to_num(found))
+        if self.model.tac_covers == "landings":  # which do not tell what such a fleet kills
+            found[planned.steady] = np.nan
         able = sum(x.counted.sum(axis=(1, 2)) for x in self.tables[year].seasons) > 0
         for name in itertools.compress(fleets, (found > 0) & ~able):
             raise InputError(f"{name} has a catch in {year}, but the assessment lets it take none.")
@@ -149,17 +138,16 @@ class Course:
         free, parts = np.isnan(given), tables.season_shares[..., 0] * np.nan_to_num(given)
         if self._pattern(year) is not None:
             parts = taken * ratio(parts.sum(), (taken * ~free).sum())
-        return np.where(free, taken, parts)[..., None]
+        return np.asarray(parts * ~free)[..., None]
 
     def _covered(self, year: int) -> Floats:
         """Seasons by fleets: the catch as the TAC would count it."""
-        last = self._planned.caught(min(year, self.later.start - 1))
-        assert last is not None
-        return (
-            np.where(self._uncounted, last, self.wanted[year][..., 0])
-            if year in self.later
-            else last
-        )
+        if year in self.later:
+            taken = np.stack([x.taken for x in self.carried[year].seasons])
+            return np.where(self.steady[year] > 0, taken, self.wanted[year])[..., 0]
+        found = self._planned.caught(year)
+        assert found is not None
+        return found
 
     def scale(self, year: int) -> Floats:
         """By fleet: what a refit multiplies a year's catch by."""

@@ -88,9 +88,10 @@ class DrawBuilder:
         return self.completed(sample, count, noisy, {})
 
     def completed(
-        self, sample: SourceDraws, count: int, noisy: bool, own: Values
+        self, sample: SourceDraws, count: int, noisy: bool, own: Values, closed: bool = True
     ) -> dict[str, Floats]:
-        """`own` are further values, from which the population makes its past."""
+        """`own` are further values, from which the population makes its past. Unless `closed`, K is
+        left as the virgin stock's."""
         model, ones = self.model, np.ones(count)
         if model.own_curve:
             sigma, rho, _ = model.own_curve.spread
@@ -119,7 +120,7 @@ class DrawBuilder:
             found[LEVEL] = level
         elif model.fitted_curves and (recent := self._recent(found)):
             found[RECENT] = recent[1]
-        if model.own_curve:
+        if model.own_curve and closed:
             if model.recruitment_level:
                 found[RUN_K] = self.closed(found | {LEVEL: self._level(found, None) * ones})
             found["K"] = self.closed(found)

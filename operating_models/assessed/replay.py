@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import cached_property, partial
 
+import numpy as np
+
 from mse.numerics.arrays import Floats, total
 from operating_models.assessed.course import Course
 from operating_models.assessed.reconstruction import Reconstruction, started
@@ -45,10 +47,10 @@ class Replay(Reconstruction):
         numbers: Floats,
         recruits: Floats | Callable[[Floats], Floats],
     ) -> AnnualCycle:
-        wanted = list(self.course.wanted[year] * self._ones)
-        return AnnualCycle(
-            tables, numbers, recruits, wanted, None, self.course.model.max_harvest_rate
-        )
+        steady, cap = self.course.steady[year], self.course.model.max_harvest_rate
+        wanted = np.where(steady > 0, np.inf, self.course.wanted[year]) * self._ones
+        most = list(np.where(steady > 0, steady, np.inf)) if steady.any() else None
+        return AnnualCycle(tables, numbers, recruits, list(wanted), most, cap)
 
     def _process_error(self, year: int) -> Floats | float:
         """On the survivors that reach a year."""

@@ -51,13 +51,13 @@ class UpdatedDraws(DrawBuilder):
     population: UpdatedPopulation
     seen: CarriedSampling
 
-    def _own(self, noisy: bool) -> dict[str, Floats]:
+    def _own(self, noisy: bool, closed: bool = True) -> dict[str, Floats]:
         """Of the assessment as it was."""
         model = self.model
         sample = self.population.sample if noisy else SourceDraws()
         count = model.draws if noisy and sample.count == 1 and self._fresh else sample.count
         rows = {ORIGIN: np.arange(count, dtype=np.float64)} if noisy else {}
-        return self.completed(sample, count, noisy, rows)
+        return self.completed(sample, count, noisy, rows, closed)
 
     @property
     def _fresh(self) -> bool:
@@ -70,7 +70,10 @@ class UpdatedDraws(DrawBuilder):
         if not self.model.later.observed:
             own, carried = self.usual(False)
             if np.isinf(self._misfit(carried, {}, np.zeros(1, np.int64))):
-                raise InputError("The assessment's stock cannot supply the new catches.")
+                raise InputError(
+                    "The assessment's best fit cannot supply the new catches under max_harvest_rate. "
+                    "Check them, or refit it, so that its stock can be larger."
+                )
             return own | self._recruits(carried)
         # No optimiser can move an assessment's draws, so the most central one stands for a mode.
         draws = self._posterior[0]
@@ -114,7 +117,7 @@ class UpdatedDraws(DrawBuilder):
 
     def usual(self, noisy: bool) -> tuple[dict[str, Floats], Replay]:
         """The assessment's draws, and their later years with no new deviations of recruitment."""
-        own = self._own(noisy)
+        own = self._own(noisy, closed=not noisy)
         return own, self._carried(own, np.zeros((len(self.model.later.years), len(own["K"]))))
 
     def _recruits(self, past: Replay) -> dict[str, Floats]:
@@ -156,7 +159,8 @@ class UpdatedDraws(DrawBuilder):
         for year in model.later.years:
             cycle = past.cycle(year)
             parts += [misfit for _, _, misfit in self.seen.later_misfits(year, cycle)]
-            short = total(cycle.taken) < SUPPLIED * past.course.wanted[year].sum()
+            wanted = past.course.wanted[year].sum(axis=0)
+            short = total(cycle.taken * (wanted > 0)) < SUPPLIED * wanted.sum()
             parts.append(np.where(short, np.inf, 0.0))
             for name in (x for x in errors if year in model.later.indices[x].years):
                 seen[name].append(index_value(cycle, model.yearly, name))

@@ -33,10 +33,7 @@ def published(folder):
 @pytest.mark.parametrize("folder", [HAKE, SARDINE, FLATHEAD], ids=lambda x: x.name)
 def test_the_runs_own_likelihood_and_best_fit_come_back_without_an_anchor(folder):
     model = Assessed(mse.read_assessment(folder)).refit()
-    file = next(folder.glob("Report.sso*"))
-    text = (
-        gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
-    ).decode()
+    text = report(folder)
     nll = Conditioning(model, mse.Mode()).run().dataset["nll"].to_series()
     for kind, label in (("ages", "Age_comp"), ("lengths", "Length_comp")):
         theirs = re.search(rf"\n *{label} +(\S+)", text)
@@ -103,7 +100,9 @@ def test_every_run_can_be_updated_and_refitted(folder):
     M = float(base.parts.dynamics.mean_M(best)[0])
     models = {"updated": model, "refitted": model.refit(M=1.1 * M)}
     study = mse.Experiment(models, {"flat": ConstantCatch(catch / 2)}, years=3, replicates=10)
-    results = study.replace(method=mse.Mode(draws=20)).run(workers=1, progress=False)
+    # The chains of the largest would take minutes.
+    small = base.yearly.structure.cells * len(base.yearly.structure.seasons) < 80
+    results = study.replace(method=mse.Mode(draws=20 * small)).run(workers=1, progress=False)
     for fit in results.fits.values():
         assert 0.3 < np.median(fit.dataset["biomass"].sel(year=years[0] - 1)) / own[-1] < 3
         assert not [x for x in fit.warnings if re.search("refit.*converge|after long", x)]
@@ -126,3 +125,35 @@ def test_a_damaged_CompReport_spares_the_import_and_stops_a_refit(damage, why, t
     base = Assessed(mse.read_assessment(tmp_path))
     with pytest.raises(mse.InputError, match=why):
         base.refit()
+
+
+def report(folder):
+    data = (file := next(folder.glob("Report.sso*"))).read_bytes()
+    return (gzip.decompress(data) if file.suffix == ".gz" else data).decode()
+
+
+def edited(folder, into, change):
+    for file in folder.iterdir():
+        if file.is_file() and not file.name.startswith("Report"):
+            shutil.copyfile(file, into / file.name)
+    (into / "Report.sso").write_text(change(report(folder)))
+    return mse.read_assessment(into)
+
+
+def test_a_report_that_says_how_it_was_run_is_taken_at_its_word(tmp_path):
+    assert mse.read_assessment(SARDINE).fitting.deviations.centred.any()
+    lines = "\n1  # Initial_equilibrium:_0/1_to_use_spawner-recruitment\n"
+
+    def newer(text):
+        text = text.replace("RecDev_method: 1", "RecDev_method: 2")
+        return re.sub(r"\n.*# 0/1 to use steepness.*\n", lines, text)
+
+    fitting = edited(SARDINE, tmp_path, newer).fitting
+    assert fitting.initial_on_curve and not fitting.deviations.centred.any()
+
+
+def test_a_rickers_beta_is_estimated_as_a_steepness(tmp_path):
+    assessment = edited(HAKE, tmp_path, lambda x: x.replace("Function: 3", "Function: 2"))
+    described = Assessed(assessment).refit().parts.dynamics.described
+    found = described.steepness({assessment.fitting.steepness: np.array([1.0, 2.0])})
+    assert found["steepness"] == pytest.approx(np.exp(0.8 * np.array([1, 2])) / 5)

@@ -145,7 +145,7 @@ def random_run(rng):
 @pytest.mark.parametrize("seed", range(8))
 def test_any_shape_is_given_back_and_takes_its_catches_under_changes(seed, tmp_path):
     run = random_run(np.random.default_rng(seed))
-    base = Assessed(mse.read_assessment(run.write(tmp_path, benchmarks=False)), draws=12)
+    base = Assessed(mse.read_assessment(run.write(tmp_path, benchmarks=False)), draws=16)
     own = [run.history[year]["spawning"] for year in base.data.years]
     assert spawning(fitted(base.refit())) == pytest.approx(own, rel=1e-3)
 
@@ -154,15 +154,17 @@ def test_any_shape_is_given_back_and_takes_its_catches_under_changes(seed, tmp_p
     catches = model.data.catches
     assert catches["trawl"].values[0] == pytest.approx(1.2 * base.data.catches["trawl"].values[0])
     study = mse.Experiment({"x": model}, {"flat": ConstantCatch(3000)}, years=3, replicates=6)
-    results = study.replace(method=mse.Mode(draws=12)).run(workers=1, progress=False)
+    results = study.replace(method=mse.Mode(draws=16)).run(workers=1, progress=False)
     fit = results.fits["x"]
-    assert fit.draws()[["M", "steepness"]].values == pytest.approx(np.tile([0.22, 0.6], (12, 1)))
+    assert fit.draws()[["M", "steepness"]].values == pytest.approx(np.tile([0.22, 0.6], (16, 1)))
     assert results.dataset["catch"].values == pytest.approx(3000)
     assert not [x for x in fit.warnings if "converge" in x or "long" in x]
     past = model.prepare(fit.posterior.draws)["past"]
+    free = any("F is estimated" in x for x in fit.proof["left_out"])  # with a log error of 0.05
     for row, year in enumerate(model.data.years.tolist()):
-        wanted = np.array([[x.values[row]] * 12 for x in catches.values()])
-        assert past.cycle(year).taken == pytest.approx(wanted, rel=1e-3)
+        wanted = np.array([[x.values[row]] * 16 for x in catches.values()])
+        within = 4 * 0.05 if free and year <= LAST else 1e-3
+        assert past.cycle(year).taken == pytest.approx(wanted, rel=within)
 
 
 def test_many_fleets_and_a_free_F_come_to_the_same_stock(tmp_path, monkeypatch):
@@ -176,6 +178,29 @@ def test_many_fleets_and_a_free_F_come_to_the_same_stock(tmp_path, monkeypatch):
     free = fitted(base.refit(M=0.2))
     assert spawning(free) == pytest.approx(exact, rel=0.05)
     assert any("F is estimated" in x for x in free.proof["left_out"])
+
+
+@pytest.mark.parametrize("free", [False, True])
+def test_twice_the_catches_are_twice_the_stock(free, monkeypatch):
+    from operating_models.assessed.refit import past
+
+    monkeypatch.setattr(past, "_UNSTABLE", 0 if free else np.inf)
+    base = Assessed(ices_stock.assessment(), draws=20)
+    doubled = base.refit(catches=dict.fromkeys(base.data.catches, 2))
+    assert spawning(fitted(doubled)) == pytest.approx(2 * spawning(fitted(base)), rel=0.003)
+
+
+def test_the_futures_curve_leaves_the_past_alone(base):
+    other = base.replace(recruitment=FittedRecruitment("ricker"), draws=20)
+    assert spawning(fitted(other.refit(M=0.22))) == pytest.approx(Assessor(M=0.22).spawning, 0.005)
+
+
+def test_few_draws_are_of_the_posterior_and_bring_no_false_alarm(base):
+    few, many = (fitted(base.refit(), x) for x in (mse.Mode(draws=200), mse.Sampler()))
+    assert few.proof["draws"] == "a refit's posterior" and len(few.draws()) == 200
+    ours, theirs = (np.log(x.draws()["biomass"]) for x in (few, many))
+    assert ours.mean() == pytest.approx(theirs.mean(), abs=0.3 * theirs.std())
+    assert not [x for x in few.warnings if "converge" in x]
 
 
 def test_fitted_curves_and_limits_follow_the_refit():

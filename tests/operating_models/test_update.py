@@ -167,7 +167,7 @@ def test_the_first_tac_rests_on_the_real_values(kind, base, tmp_path):
     years = np.arange(model.managed_year - 6, model.managed_year + 2)
     values = np.array([1, 1.1, 0.9, 1, 1.2, 1.1, 1.15, 1.25])
     catch = 0.5 * model.data.catch.values[-1]
-    updated = model.update(since(catch, years[-2:], cpue=series(years, values)))
+    updated = model.update(since(catch, years[-2:], model.data.unit, cpue=series(years, values)))
     rule = Empirical(IndexSlope("cpue", window=5), SlopeRule(gain_up=1, gain_down=1))
     tac = simulated(updated, rule, method=mse.Mode(draws=40)).dataset["tac"].sel(year=years[-1] + 1)
     assert tac.values == pytest.approx(
@@ -179,12 +179,12 @@ def test_a_production_models_draws_follow_a_later_index(tmp_path):
     base = Assessed(jabba(tmp_path))
     (name, own), years = next(iter(base.data.indices.items())), base.managed_year + np.arange(2)
     catch = base.data.catch.values[-1] / 2
-    prior = fitted(base.update(since(catch, years)))
+    prior = fitted(base.update(since(catch, years, "kt")))
     B, q = prior.dataset["biomass"].sel(year=years).values, prior.draws()[f"{name}.catchability"]
     values = 1.15 * np.median(B * q.values[:, None], axis=0)
     gaps = np.log(values / (B * q.values[:, None])) / base.indices[name].sigma
     mean = np.average(np.log(B[:, 1]), weights=np.exp(-(gaps**2).sum(axis=1) / 2))
-    fit = fitted(base.update(since(catch, years, **{name: series(years, values)})))
+    fit = fitted(base.update(since(catch, years, "kt", **{name: series(years, values)})))
     ours = np.log(fit.dataset["biomass"].sel(year=years[1]).values)
     assert ours.mean() == pytest.approx(mean, abs=0.3 * ours.std())
     assert len(fit.dataset["observed"].sel(index=name).dropna("year")) == len(own) + 2
@@ -239,6 +239,8 @@ def test_draws_that_cannot_supply_the_catches_are_ruled_out(base):
     heavy = base.update(since(1.3 * biomass, LATER[:2]))
     past = heavy.prepare(draws := heavy.parts.past.draws(True).draws)["past"]
     assert past.cycle(LAST + 2).taken.sum(axis=0) == pytest.approx(1.3 * biomass, rel=1e-3)
+    assert (past.harvest_rate(LAST + 2) <= heavy.max_harvest_rate).all()
+    assert any("are ruled out" in x for x in heavy.parts.past.draws(True).warnings)
     assert np.median(draws["K"]) > 1.01 * np.median(base.parts.past.draws(True).draws["K"])
 
 
@@ -249,6 +251,7 @@ def test_draws_that_cannot_supply_the_catches_are_ruled_out(base):
         (lambda x: x.update("since.csv"), "data"),
         (lambda x: x.update(since(years=LATER[1:])), "every year between"),
         (lambda x: x.update(since(years=LAST + 1 + np.arange(40))), "30 years at most"),
+        (lambda x: x.update(since(unit="kg")), "in 'kg', and the assessment's in 't'"),
         (lambda x: x.update(since(6e6)), "in its unit"),
         (lambda x: x.update(since(6)), "in its unit"),
         (lambda x: x.update(mse.Data({"trawl": series(LATER, 5000)})), "leave out longline"),

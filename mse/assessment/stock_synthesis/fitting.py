@@ -214,8 +214,8 @@ class RunFitting:
                     rows.append((entry, x.value, adjusted, era == "main"))
         years, values, adjusted, main = np.array(rows, dtype=np.float64).reshape(-1, 4).T
         # Free deviations often sum to nearly zero too, but not to their last printed digit.
-        method = self.report.setting(r"\n *RecDev_method: +(\d)")
-        tied = method == "1" if method else abs(values @ main) < 5e-6 * (np.abs(values) @ main)
+        tied = abs(values @ main) < 5e-6 * (np.abs(values) @ main)
+        tied &= self.report.setting(r"RecDev_method: +(\d)") in (None, "1")
         return EstimatedDeviations(
             years=years.astype(np.int64),
             values=values,

@@ -104,9 +104,9 @@ def _on_mode(past: RefittedPast, moved: float) -> Iterator[str]:
             "of that likelihood is missing. What a change of M or of a weight does is only a guide."
         )
     gaps = {
-        year: abs(past.cycle(year).taken.sum() / wanted - 1)
+        year: abs(past.cycle(year).taken[wanted > 0].sum() / wanted.sum() - 1)
         for year in described.course.years
-        if (wanted := past.wanted(year).sum())
+        if (wanted := past.wanted(year).sum(axis=0)).any()
     }
     if gaps[worst := max(gaps, key=gaps.__getitem__)] > (
         _MISSED if described.catches.free else 0.01

@@ -18,6 +18,8 @@ _SOLVED = 400_000
 """Fleets squared times cells, seasons and years. Up to this, all the fleets are solved together."""
 _ERRORS = {False: 0.01, True: 0.05}
 """Of the log catch: where it is solved for, and so missed only by too small a stock, and else."""
+_ANY = 1e30
+"""The catch of a fleet that keeps its F."""
 _HIGHEST = 7.0
 """F in one season."""
 
@@ -74,6 +76,12 @@ class Harvesting:
         found: list[int] = np.flatnonzero(self._by_area(self._course.wanted[year][season])).tolist()
         return found
 
+    def _steady(self, year: int) -> Floats:
+        course = self._course
+        if year not in course.later:
+            return 0 * course.wanted[year]
+        return np.asarray(course.steady[year] * course.scale(year)[:, None])
+
     @property
     def parameters(self) -> dict[str, Estimated]:
         seasons = range(len(self._course.yearly.structure.seasons))
@@ -96,8 +104,11 @@ class Harvesting:
     ) -> AnnualCycle:
         """`size` is that of all the catches, over the assessment's."""
         references, free = self._references[number], number in self._free
+        steady = self._steady(number)
         if self._exact and not free:
-            return AnnualCycle(year, numbers, recruits, list(wanted), [x.limit for x in references])
+            most = [np.where(y > 0, y, x.limit) for x, y in zip(references, steady, strict=True)]
+            wanted = wanted + _ANY * (steady > 0)
+            return AnnualCycle(year, numbers, recruits, list(wanted), most)
 
         def rates(s: int, numbers: Floats) -> Floats:
             """The fleets of an area share its F as their catches and the fish they meet say."""
@@ -110,15 +121,19 @@ class Harvesting:
                 usual = size * self._by_area(first * own.exposure)
                 level = np.exp(shifts) * catch / np.maximum(usual, 1e-100)
             else:
-                level = _solved(season, numbers, dense(first), catch)
-            result: Floats = np.minimum(first * level[self._areas], own.limit)
+                level = _solved(season, numbers, dense(first), catch, steady[s])
+            result: Floats = np.minimum(first * level[self._areas], own.limit) + steady[s]
             return result
 
         return _Cycle(year, numbers, recruits, rates)
 
     def misfit(self, year: int, cycle: AnnualCycle, wanted: Floats) -> Floats:
+        counted = self._steady(year) == 0
         gaps = [
-            np.log((self._by_area(x.taken)[fished] + 1e-100) / self._by_area(wanted[s])[fished])
+            np.log(
+                (self._by_area(x.taken * counted[s])[fished] + 1e-100)
+                / self._by_area(wanted[s])[fished]
+            )
             for s, x in enumerate(cycle.seasons)
             if (fished := self._fished(year, s))
         ]
@@ -139,7 +154,9 @@ def _reference(fished: FishedSeason) -> _Reference:
     return _Reference(met, exposure, np.maximum(limit, 1.5 * fished.rates * season.gradual))
 
 
-def _solved(season: Season, numbers: Floats, rates: Floats, catch: Floats) -> Floats:
+def _solved(
+    season: Season, numbers: Floats, rates: Floats, catch: Floats, steady: Floats
+) -> Floats:
     """By area: the factor on its fleets' rates that takes its catch. Areas stand as replicates."""
     areas, count = catch.shape
 
@@ -151,5 +168,10 @@ def _solved(season: Season, numbers: Floats, rates: Floats, catch: Floats) -> Fl
         folded(kernels.pressure(rates, x))[None] for x in (season.counted, season.catching.dead)
     )
     wanted, most = dense(catch.reshape(1, -1)), np.full((1, 1), 10.0)
-    found = kernels.baranov_rates(folded(numbers), wanted, most, counted, dead, folded(season.M))
+    M = (
+        season.M + kernels.pressure(dense(steady), season.catching.dead)
+        if steady.any()
+        else season.M
+    )
+    found = kernels.baranov_rates(folded(numbers), wanted, most, counted, dead, folded(M))
     return found.reshape(areas, count)

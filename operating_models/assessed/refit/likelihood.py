@@ -107,9 +107,9 @@ class Likelihood:
         """From the unknowns to what a `RefittedPast` takes."""
         described = self.described
         found = self._kept(raw, changed) | described.classes.changes(raw, sampled, changed)
-        found |= described.steepness(found)
+        found |= (own := described.steepness(found))
         for name, (given, old) in described.given.items():
-            found[name] = found.get(name, old) + changed * (raw.get(name, given) - old)
+            found[name] = own.get(name, old) + changed * (raw.get(name, given) - old)
         return found | {SIZE: raw[SIZE] + changed * described.log_scale, CHANGED: changed}
 
     def seen_by(self, past: RefittedPast | Course) -> dict[str, Floats]:
