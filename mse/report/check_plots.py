@@ -94,7 +94,8 @@ def hindcast(fit: xr.Dataset) -> Figure:
         span = slice(max(tested[0] - 8, 0), tested[-1] + 1)
         years, fitted = fit["year"].values[span], fit["fitted"].values[i, 2, span]
         observed, predicted = (fit[key].values[i, span] for key in ("observed", "hindcast"))
-        ax.plot(years, fitted, color=BLUE, linewidth=1.3)
+        known = np.isfinite(fitted)  # a survey can skip years
+        ax.plot(years[known], fitted[known], color=BLUE, linewidth=1.3)
         ax.plot(years, observed, "o", color=INK, markersize=2.8)
         ax.plot(years, predicted, "x", color=RED, markersize=4)
         ax.set_ylim(0, canvas.top(fitted, observed, predicted))

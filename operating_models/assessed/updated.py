@@ -71,8 +71,8 @@ class UpdatedDraws(DrawBuilder):
             own, carried = self.usual(False)
             if np.isinf(self._misfit(carried, {}, np.zeros(1, np.int64))):
                 raise InputError(
-                    "The assessment's best fit cannot supply the new catches under max_harvest_rate. "
-                    "Check them, or refit it, so that its stock can be larger."
+                    "The assessment's best fit cannot supply the new catches under "
+                    "max_harvest_rate. Check them, or refit it, so that its stock can be larger."
                 )
             return own | self._recruits(carried)
         # No optimiser can move an assessment's draws, so the most central one stands for a mode.
