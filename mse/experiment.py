@@ -39,10 +39,9 @@ class Experiment(Spec):
 
     `last_tac` is the TAC in force, which the first decision changes; by default, the last catch.
     `weights` are the scenarios' in pooled results: equal, a dict, "evidence" or "hindcast".
-    `baseline`
-    names the procedure that others are compared with. `profiles`, `retrospective`, `hindcast` and
-    `leave_out` add diagnostics to each fit. `keep="statistics"` drops the trajectories, for large
-    sweeps.
+    `baseline` names the procedure that others are compared with. `profiles`, `retrospective`,
+    `hindcast` and `leave_out` add diagnostics to each fit. `keep="statistics"` drops the
+    trajectories, for large sweeps.
     """
 
     scenarios: Mapping[str, Scenario | OperatingModel]

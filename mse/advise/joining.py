@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mse.data.continuing import extended
 from mse.data.fishery import Data, LengthComposition, Series
 from mse.errors import InputError, spans
 
-_ROUNDED, _REVISED, _RESCALED = 0.005, 0.05, 50
+_ROUNDED, _REVISED = 0.005, 0.05
 
 
 @dataclass
@@ -79,17 +80,7 @@ def continued(name: str, old: Series, new: Series) -> Series:
             f"The index {name!r} differs from the study's in {spans(years)}, so it may have been "
             f"standardised again, on another scale. Give all of it, from {old.years[0]}."
         )
-    if not len(new := new.between(int(old.years[-1]) + 1)):
-        return old
-    times = np.median(new.values) / np.median(old.values[-10:])
-    if not 1 / _RESCALED < times < _RESCALED:
-        raise InputError(
-            f"The new values of {name!r} are {times:.3g} times its last ones. Give them on the "
-            f"same scale, or give all of it, from {old.years[0]}."
-        )
-    stated = [np.full(len(x), np.nan) if x.cv is None else x.cv for x in (old, new)]
-    cv = None if old.cv is None else np.concatenate(stated)
-    return Series(np.append(old.years, new.years), np.append(old.values, new.values), cv)
+    return extended(name, old, new, f", or give all of it, from {old.years[0]}")
 
 
 def differing(old: Series, new: Series, tolerance: float = _REVISED) -> list[int]:

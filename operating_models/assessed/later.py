@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.model import Assessment
+from mse.data.continuing import extended
 from mse.data.fishery import AgeComposition, Data, LengthComposition, Series
 from mse.errors import InputError, spans
-from mse.numerics.arrays import Floats
 from mse.settings import checks
 from mse.settings.spec import Spec
 from operating_models.assessed.later_catches import LaterCatches
@@ -149,23 +149,11 @@ class Later:
                 "it may have been standardised again, on another scale. Give it a new name, "
                 f"with measures={{NEW: {name!r}}}, or give only its later years."
             )
-        new = series.between(int(old.years[-1]) + 1)
         if len(passed := np.setdiff1d(series.years[series.years < old.years[-1]], old.years)):
             self.notes.append(
                 f"The assessment left out the index {name!r} for {spans(passed)}, as is done here."
             )
-        if (
-            len(new)
-            and not 1 / 50 < (times := np.median(new.values) / np.median(old.values[-10:])) < 50
-        ):
-            raise InputError(
-                f"The new values of {name!r} are {times:.3g} times its last ones. Give them on "
-                "the same scale."
-            )
-        stated = [np.full(len(x), np.nan) if x.cv is None else x.cv for x in (old, new)]
-        cv: Floats | None = None if old.cv is None else np.concatenate(stated)
-        joined = np.append(old.years, new.years), np.append(old.values, new.values)
-        self.indices[name] = Series(*joined, cv)
+        self.indices[name] = extended(name, old, series)
 
     def _check_new(self, name: str, series: Series) -> None:
         """Later values under a name that is nearly an index's are a slip, and no new index."""

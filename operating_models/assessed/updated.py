@@ -9,7 +9,7 @@ import numpy as np
 from mse.errors import InputError
 from mse.model.assessed import SOURCE_DRAW, AssessedDraws
 from mse.model.stock import deviation_settings
-from mse.numerics.arrays import Floats, Ints, added, total
+from mse.numerics.arrays import Floats, Ints, added, ratio, total
 from mse.priors.values import OF_PAST, Values
 from operating_models.assessed.carried import CarriedPopulation, CarriedSampling
 from operating_models.assessed.draws import DrawBuilder
@@ -41,9 +41,11 @@ class UpdatedPopulation(CarriedPopulation):
         return AssessedPopulation.past(self, {"K": p["K"]} | rows)
 
     def past(self, p: Values) -> Reconstruction:
-        if "past" in p or not self.course.later or RECRUITS.format(self.course.later[0]) not in p:
-            return p["past"] if "past" in p else self.origin(p)
+        if "past" in p:
+            return super().past(p)
         origin = self.origin(p)
+        if not self.course.later or RECRUITS.format(self.course.later[0]) not in p:
+            return origin
         return Replay(self.course, origin.sample, lambda y, _: p[RECRUITS.format(y)], origin)
 
 
@@ -103,7 +105,7 @@ class UpdatedDraws(DrawBuilder):
         noise = np.ones((len(drawn), 1))
         if noisy and drawn:
             sigmas = model.deviations.sigmas(own, drawn)
-            last = np.divide(deviation, sigmas[0], 0 * deviation, where=sigmas[0] > 0)
+            last = ratio(deviation, sigmas[0])
             logs = model.deviations.scale(own, drawn, normals[-len(drawn) :], last)
             if (trim := model.deviations.trim) is not None:
                 logs = np.clip(logs, -trim * sigmas, trim * sigmas)

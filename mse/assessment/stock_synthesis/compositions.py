@@ -117,7 +117,7 @@ class CompReport:
         report = self.layout.report
         for kind, name in (("AGE", "Age"), ("LEN", "Length")):
             stated = (report.setting(rf"\n *{name}_like: +\S+ +(.*)") or "").split()
-            weights = (report.setting(rf"\n *{name}_lambda: +_ +(.*)") or "").split()
+            weights = self._lambdas(kind)
             for fleet, (theirs, weight) in enumerate(zip(stated, weights, strict=False), 1):
                 own = [x for x in samples if x["fleet"] == fleet and x.about["kind"] == kind]
                 ours = sum(x.misfit for x in own)
@@ -128,10 +128,13 @@ class CompReport:
                         f"{_KINDS[kind]} is {ours:.5g} there, and {theirs} in the report."
                     )
 
+    def _lambdas(self, kind: str) -> list[str]:
+        name = "Age" if kind == "AGE" else "Length"
+        return (self.layout.report.setting(rf"\n *{name}_lambda: +_ +(.*)") or "").split()
+
     def _weight(self, fleet: FleetDefinition, kind: str) -> float:
         """Its lambda, and what a Dirichlet-multinomial makes of its sample sizes."""
-        report, name = self.layout.report, "Age" if kind == "AGE" else "Length"
-        lambdas = (report.setting(rf"\n *{name}_lambda: +_ +(.*)") or "").split()
+        lambdas = self._lambdas(kind)
         weight = number(lambdas[fleet.number - 1]) if fleet.number <= len(lambdas) else 1.0
         return weight * (self._dirichlet(fleet.number, kind) or 1.0)
 

@@ -9,6 +9,7 @@ from mse.assessment.fitting import Estimated
 from mse.numerics.arrays import Floats, ratio, total
 from mse.priors.values import Values
 from operating_models.assessed.course import Course
+from operating_models.assessed.reconstruction import MOST_TAKEN
 from operating_models.assessed.refit.unknowns import near
 from operating_models.population import kernels
 from operating_models.population.fishing import AnnualCycle, FishedSeason
@@ -149,7 +150,7 @@ def _label(year: int, season: int, area: int) -> str:
 def _reference(fished: FishedSeason) -> _Reference:
     season = fished.season
     met = ratio(fished.exposed, fished.numbers, 1.0) if season.gradual else np.ones((1, 1))
-    limit = ratio(np.full(1, _HIGHEST if season.gradual else 0.999), season.catching.top)
+    limit = ratio(np.full(1, _HIGHEST if season.gradual else MOST_TAKEN), season.catching.top)
     exposure = kernels.exposure(dense(fished.numbers * met), season.counted)
     return _Reference(met, exposure, np.maximum(limit, 1.5 * fished.rates * season.gradual))
 

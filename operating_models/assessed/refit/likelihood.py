@@ -144,7 +144,8 @@ class Likelihood:
             if fitting.stated_errors and cv is not None and np.isfinite(cv[old]).all():
                 extra = fitting.parameters[x].value if (x := fitting.extra_error.get(name)) else 0.0
                 usual = np.median(cv[old][-5:])
-                errors, counted = np.where(old, cv, np.where(cv > 0, cv + extra, usual)), old | ~old
+                errors = np.where(old, cv, np.where(cv > 0, cv + extra, usual))
+                counted = np.ones_like(old)
             found[name] = errors, counted * np.nan_to_num(index.survey.weight, nan=1.0)
         return found
 

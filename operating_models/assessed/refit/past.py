@@ -47,7 +47,7 @@ class Description:
     """How parameters make a stock: all of a refit that is the same for every draw."""
 
     def __init__(self, population: CarriedPopulation) -> None:
-        self.population, self.model = population, population.model
+        self.model = population.model
         self.course, self.yearly = population.course, population.model.yearly
         self.fitting, self.classes = self.model.assessment.fitting, YearClasses(self.course)
         self.samples = Samples(self.course)
@@ -64,7 +64,7 @@ class Description:
         steady = growth < _UNSTABLE and self.model.assessment.deterministic
         return plain if steady else Harvesting(self.course, free=True)
 
-    @property
+    @cached_property
     def own_error(self) -> float | None:
         """Of the assessment's last log spawning output, unless the refit has all its likelihood."""
         assessment = self.model.assessment

@@ -146,6 +146,6 @@ class Samples:
 
 
 def _whole(table: Composition, course: Course) -> Composition:
-    """With an axis for every group, and without what falls in bins that a sample lacks."""
+    """With an axis for every group."""
     groups = np.ones((len(course.yearly.structure.groups), 1, 1))
     return dataclasses.replace(table, into=table.into * groups)
