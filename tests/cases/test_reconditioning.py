@@ -55,6 +55,23 @@ def test_flathead_at_other_values_of_M():
         assert ours["2020"] == pytest.approx(theirs[M]["spawning"]["2020"], rel=0.07)
 
 
+def test_small_fish_in_later_lengths_are_recent_recruits():
+    base, years = Assessed(mse.read_assessment(FLATHEAD)), np.array([2021, 2022])
+    own = next(x for x in base.assessment.fitting.compositions if x.source == "Survey")
+    usual = 200 * np.nan_to_num(own.expected[-1]).reshape(2, -1).sum(axis=0)
+    edges, found = np.append(own.bins[: len(usual)], 60), []
+    for times in (1, 4):
+        counts = np.tile(usual * np.where(edges[:-1] < 16, times, 1), (2, 1))
+        model = base.update(
+            mse.Data({"all": mse.Series(years, np.full(2, 1e4))}),
+            lengths={"Survey": mse.LengthComposition(years, edges, counts)},
+        )
+        found.append(Conditioning(model, mse.Mode()).run().dataset["recruits"].sel(level=0.5))
+    more = found[1] / found[0]
+    assert (more.sel(year=[2019, 2020]) > 2).all()
+    assert more.sel(year=range(1980, 2010)).values == pytest.approx(1, abs=0.1)
+
+
 def test_sardine_brought_to_2025():
     fit = Conditioning(reconditioned.sardine(), mse.Sampler()).run()
     for year, theirs in published(SARDINE)["with_all_data"].items():
