@@ -200,13 +200,14 @@ def test_a_calendar_that_cannot_be_known_is_an_error(tmp_path, run, options, nam
         mse.read_assessment(run.write(tmp_path, benchmarks=False), **options)
 
 
-def test_years_that_are_not_the_calendars_get_a_warning(tmp_path):
+def test_years_that_are_not_the_calendars_must_be_said_to_be_years_or_periods(tmp_path):
     text = Run(cv=0).report()
     for year in range(FIRST - 3, LAST + 4):
         for before in " \n_":
             text = text.replace(f"{before}{year} ", f"{before}{year - 1900} ")
     (tmp_path / "Report.sso").write_text(text)
-    assert "periods=4" in mse.read_assessment(tmp_path).warnings[0]
+    with pytest.raises(mse.InputError, match="periods=4"):
+        mse.read_assessment(tmp_path)
     assert not mse.read_assessment(tmp_path, periods=1).warnings
 
 

@@ -1,9 +1,5 @@
 """Runs that treat each quarter, or other period, as a year."""
 
-import dataclasses
-
-from mse.assessment.model import Assessment
-from mse.assessment.periods.convert import in_calendar_years
 from mse.assessment.periods.dates import FirstYear, Periods
 from mse.assessment.stock_synthesis.layout import RunLayout
 from mse.errors import InputError
@@ -26,6 +22,12 @@ def periods_of(
     if count in (None, 1):
         if first_year is not None:
             raise InputError("first_year is for a run whose years are quarters. Add periods=4.")
+        if count is None and len(layout.seasons) == 1 and layout.last not in _CALENDAR:
+            raise InputError(
+                f"Its years run {layout.first}-{layout.last}, so they may be quarters, and every "
+                f"TAC and MSY a quarter's. If so, give periods=4 and {_EXAMPLE}. If not, give "
+                "periods=1."
+            )
         return None
     assert count
     if len(layout.seasons) > 1:
@@ -36,18 +38,3 @@ def periods_of(
             f"{layout.first}, its first, was. Give {_EXAMPLE}."
         )
     return Periods.dated(count, layout.first, first_year)
-
-
-def dated(
-    found: Assessment, layout: RunLayout, periods: Periods | None, is_stated: bool
-) -> Assessment:
-    """`is_stated` is whether the user has said how many periods a year has."""
-    if periods:
-        return in_calendar_years(found, periods, layout.span)
-    if is_stated or len(layout.seasons) > 1 or layout.last in _CALENDAR:
-        return found
-    doubt = (
-        f"Its years run {layout.first}-{layout.last}, so they may be quarters, and every TAC and "
-        f"MSY a quarter's. If so, give periods=4 and {_EXAMPLE}. If not, give periods=1."
-    )
-    return dataclasses.replace(found, warnings=(*found.warnings, doubt))

@@ -11,6 +11,7 @@ from mse.assessment.convergence import gradient_warnings
 from mse.assessment.format import Format
 from mse.assessment.model import Assessment
 from mse.assessment.parts import Conditions, Covariance, Draws, LengthKey, Reported, each_table
+from mse.assessment.periods.convert import in_calendar_years
 from mse.assessment.periods.dates import FirstYear
 from mse.assessment.stock_synthesis import benchmarks, biology, files, growth, recorded
 from mse.assessment.stock_synthesis.covariance import covariance
@@ -20,7 +21,7 @@ from mse.assessment.stock_synthesis.indices import SynthesisIndices
 from mse.assessment.stock_synthesis.layout import BENCHMARK, RunLayout
 from mse.assessment.stock_synthesis.lengths import Lengths
 from mse.assessment.stock_synthesis.parameters import mortality_parameters
-from mse.assessment.stock_synthesis.periods import dated, periods_of
+from mse.assessment.stock_synthesis.periods import periods_of
 from mse.assessment.stock_synthesis.posterior import POSTERIORS, PosteriorFiles, Unusable
 from mse.assessment.stock_synthesis.recruitment import Recruitment
 from mse.assessment.stock_synthesis.report import VERSION, Report, number
@@ -75,8 +76,8 @@ def read(
         report.check_whole()
         with np.errstate(all="ignore"):
             run = _Run(report, files.RunFolder(file.parent, encoding), tolerance)
-            calendar = periods_of(run.layout, periods, first_year)
-            return dated(run.assessment(), run.layout, calendar, periods is not None)
+            calendar, found = periods_of(run.layout, periods, first_year), run.assessment()
+            return in_calendar_years(found, calendar, run.layout.span) if calendar else found
     except InputError as error:
         raise InputError(f"{file} cannot be imported. {error}") from None
     except (ValueError, IndexError, KeyError, StopIteration, ZeroDivisionError) as error:
