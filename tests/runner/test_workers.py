@@ -16,7 +16,7 @@ from mse.runner.execution.worker import WorkerLost
 from tests.runner.small import QUIET, assert_same, experiment, run
 
 STUDY = """
-import dataclasses, functools, os, pathlib, traceback
+import dataclasses, functools, os, pathlib, traceback, uuid
 import mse, threadpoolctl
 import study_helpers, study_late
 from operating_models import Production
@@ -39,7 +39,10 @@ def experiment(marker):
         due = os.getpid() != HOME and observed.year == 2015 and not os.path.exists(marker)
         if due and any(frame.name == "simulate" for frame in traceback.extract_stack()):
             pools = {each["num_threads"] for each in threadpoolctl.threadpool_info()}
-            pathlib.Path(marker).write_text(str(pools))
+            # Written whole, as another thread can kill the process in the middle.
+            draft = pathlib.Path(f"{marker}-{uuid.uuid4()}")
+            draft.write_text(str(pools))
+            draft.replace(marker)
             os.kill(os.getpid(), 9)
         return GAIN * observed.indices["cpue"].values[-1]
 
